@@ -1,0 +1,91 @@
+"""Users' values in, checked arrays out; and objects that cannot change once they are checked."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from .errors import ModelError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Truths = NDArray[np.bool_]
+
+# Closed ranges, each with the words that complete "must be ...".
+Range = tuple[float, float, str]
+FINITE: Range = (-sys.float_info.max, sys.float_info.max, "finite")
+POSITIVE: Range = (sys.float_info.min, sys.float_info.max, "positive and finite")
+NON_NEGATIVE: Range = (0.0, sys.float_info.max, "finite and not negative")
+LIMIT: Range = (0.0, np.inf, "positive, zero or inf")
+
+
+def floats(name: str, value: object) -> Floats:
+    """A new, contiguous float64 copy of `value`."""
+    try:
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.astype(np.float64).filled(np.nan)
+        array = np.asarray(value)
+        if array.dtype.kind in "fiubO":
+            return array.astype(np.float64, order="C")
+        cause = f"its type is {array.dtype}"
+    except (TypeError, ValueError, OverflowError) as error:
+        cause = str(error)
+    raise ModelError(f"{name} must be a rectangular array of real numbers: {cause}")
+
+
+def require(name: str, array: Floats, allowed: Range, place: Callable[[int], str]) -> None:
+    """Raise unless every entry is in range. `place` names the entry at a flat index."""
+    bad = _core.first_outside(array, allowed[0], allowed[1])
+    if bad >= 0:
+        where = f" at {place(bad)}" if array.ndim else ""
+        raise ModelError(f"{name} must be {allowed[2]}, but is {array.flat[bad]:g}{where}")
+
+
+def per_member(
+    name: str, value: object, allowed: Range, count: int | None = None, place: Callable[[int], str] = "member {}".format
+) -> float | Floats:
+    """A float, or a read-only array with one value a member."""
+    if type(value) in (float, int) and allowed[0] <= value <= allowed[1]:  # type: ignore[operator]
+        return float(value)  # type: ignore[arg-type]
+    array = floats(name, value)
+    if array.ndim > 1 or (array.ndim == 1 and count is not None and len(array) != count):
+        members = "" if count is None else f" ({count})"
+        raise ModelError(f"{name} must be a scalar or have one value a member{members}, but has shape {array.shape}")
+    require(name, array, allowed, place)
+    array.setflags(write=False)
+    return array if array.ndim else float(array)
+
+
+def truths(name: str, value: object, shape: tuple[int, ...], place: Callable[[int], str]) -> Truths:
+    """A new array of truth values, from booleans or from zeros and ones."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "b" and value.shape == shape:
+        return value.view(np.uint8).astype(bool, order="C")
+    array = floats(name, value)
+    if array.shape != shape:
+        raise ModelError(f"{name} must have shape {shape}, but has shape {array.shape}")
+    bad = _core.first_not_index(array, 2)
+    if bad >= 0:
+        raise ModelError(f"{name} must hold truth values, but is {array.flat[bad]:g} at {place(bad)}")
+    return array.astype(bool)
+
+
+class Frozen:
+    """Attributes are set once, through `_freeze`, and their arrays are read-only, in copies too."""
+
+    def _freeze(self, **attributes: Any) -> None:
+        _core.freeze(attributes)
+        self.__dict__.update(attributes)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one to change {name}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._freeze(**state)

@@ -1,0 +1,45 @@
+# Checks of users' arrays, compiled because a small model spends most of its time in them.
+
+
+def first_outside(cnp.ndarray array not None, double lowest, double highest):
+    """The flat index of the first entry that is NaN or out of the closed range, or -1."""
+    cdef Py_ssize_t i, n = cnp.PyArray_SIZE(array)
+    cdef const double* x = doubles(array, n)
+    for i in range(n):
+        if not lowest <= x[i] <= highest:
+            return i
+    return -1
+
+
+def first_not_index(cnp.ndarray array not None, Py_ssize_t count):
+    """The flat index of the first entry that is not a whole number in [0, count), or -1."""
+    cdef Py_ssize_t i, n = cnp.PyArray_SIZE(array)
+    cdef const double* x = doubles(array, n)
+    for i in range(n):
+        if not (0 <= x[i] < count and x[i] == <Py_ssize_t> x[i]):
+            return i
+    return -1
+
+
+def lengths(cnp.ndarray nodes not None, cnp.ndarray ends not None):
+    """nodes (n, dim), ends (m, 2) -> lengths (m,)."""
+    cdef Py_ssize_t i, j, n = nodes.shape[0], dim = nodes.shape[1], m = ends.shape[0]
+    cdef const double* x = doubles(nodes, n * dim)
+    cdef const int* end = indices(ends, 2 * m, n)
+    cdef double total, difference
+    result = empty(m)
+    cdef double* length = doubles(result, m)
+    for i in range(m):
+        total = 0
+        for j in range(dim):
+            difference = x[end[2 * i + 1] * dim + j] - x[end[2 * i] * dim + j]
+            total += difference * difference
+        length[i] = sqrt(total)
+    return result
+
+
+def freeze(dict attributes not None):
+    """Make the arrays among the values read-only."""
+    for value in attributes.values():
+        if cnp.PyArray_Check(value):
+            cnp.PyArray_CLEARFLAGS(<cnp.ndarray> value, cnp.NPY_ARRAY_WRITEABLE)

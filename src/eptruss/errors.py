@@ -1,0 +1,63 @@
+"""What can go wrong. After any `Error` the committed state of an analysis is what it was."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._arrays import Floats
+    from .results import History
+
+
+class Error(Exception):
+    """The base of every error that eptruss raises on purpose."""
+
+    history: History | None = None
+    """The steps that converged before the error, when `run` or `push` raised it."""
+
+
+class ModelError(Error, ValueError):
+    """The input is wrong: a model, a load, a setting or a file."""
+
+
+class MechanismError(Error):
+    """The load moves the structure with no resistance.
+
+    `mechanism` is that motion, shaped like the displacements, with a largest component of 1.
+    `nodes` holds the indices of the nodes that move, largest motion first.
+    """
+
+    def __init__(self, message: str, *, mechanism: Floats | None = None, nodes: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.mechanism = mechanism
+        self.nodes = nodes
+
+
+class CollapseError(Error):
+    """The load does more work on `mechanism` than the members can dissipate.
+
+    `mechanism` is shaped like the displacements, with a largest component of 1. `bound` is an upper
+    bound on the share of the load increment that the structure can carry.
+    """
+
+    def __init__(self, message: str, *, mechanism: Floats | None = None, bound: float = float("nan")) -> None:
+        super().__init__(message)
+        self.mechanism = mechanism
+        self.bound = bound
+
+
+class ConvergenceError(Error):
+    """The solver stopped without an answer, and without proof of collapse or of a mechanism."""
+
+    def __init__(self, message: str, *, residual: float = float("nan"), iterations: int = 0) -> None:
+        super().__init__(message)
+        self.residual = residual
+        self.iterations = iterations
+
+
+class FreeMotionWarning(UserWarning):
+    """The structure can move without straining a member, but the load does not move it that way."""
+
+
+class LargeRotationWarning(UserWarning):
+    """A member turns too far for small-displacement theory."""

@@ -1,0 +1,130 @@
+"""The problem without geometry."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ._arrays import FINITE, Floats, floats, require, truths
+from ._model import Model, Sparse
+from .errors import ModelError
+from .material import Material
+
+
+class System(Model):
+    """Yielding members whose elongations are `B` times the displacements, with an optional elastic host.
+
+    `B` is any sparse (m, d) matrix, and nodal arrays have shape (d,). `stiffness`, the yield forces and
+    the plastic moduli are in forces and elongations, each a scalar or (m,); they follow the rules
+    of `Material`. In results, stresses equal forces and strains are elongations.
+
+    `host_stiffness` is a symmetric positive semi-definite sparse (d, d) matrix. `fixed`, (d,) truth
+    values, marks where displacements are imposed. `nodes`, (n, dim) with d = n·dim, says that the
+    unknowns are these points' translations, point by point; it speeds up the multilevel method.
+    """
+
+    nodes: Floats | None
+    _B: Sparse
+
+    def __init__(
+        self,
+        B: Sparse,
+        stiffness: ArrayLike,
+        yield_force: ArrayLike,
+        isotropic: ArrayLike = 0.0,
+        kinematic: ArrayLike = 0.0,
+        host_stiffness: Sparse | None = None,
+        *,
+        compression_yield_force: ArrayLike | None = None,
+        fixed: ArrayLike | None = None,
+        nodes: ArrayLike | None = None,
+    ) -> None:
+        matrix = _sparse("B", B, "member {}, unknown {}")
+        m, d = matrix.shape
+        if m == 0 or d == 0:
+            raise ModelError(f"B must have at least one member and one unknown, but has shape {matrix.shape}")
+        material = Material.__new__(Material)
+        names = ("stiffness", "yield_force", "compression_yield_force", "isotropic", "kinematic")
+        material._define(names, stiffness, yield_force, compression_yield_force, isotropic, kinematic, count=m)
+        ones = np.ones(m)
+        self._freeze(
+            _B=matrix,
+            _material=material,
+            _area=ones,
+            _lengths=ones,
+            _host=None if host_stiffness is None else _host(host_stiffness, d),
+            fixed=np.zeros(d, bool) if fixed is None else truths("fixed", fixed, (d,), self._name_component),
+            nodes=None if nodes is None else _points(nodes, d),
+        )
+
+    @property
+    def B(self) -> Sparse:
+        """A copy of the (m, d) matrix from displacements to elongations."""
+        return self._B.copy()
+
+    @property
+    def host_stiffness(self) -> Sparse | None:
+        """A copy of the host's (d, d) matrix."""
+        return None if self._host is None else self._host.copy()
+
+    def _compatibility(self) -> Sparse:
+        return self._B
+
+    def _name_component(self, index: int) -> str:
+        return f"unknown {index}"
+
+    def _name_motion(self, motion: Floats, node: int) -> str:
+        return f"unknown {node}"
+
+    def __repr__(self) -> str:
+        return "<System of {} members and {} unknowns>".format(*self._B.shape)
+
+
+def _sparse(name: str, value: Sparse, place: str) -> Sparse:
+    """A checked CSR copy in canonical form. `place` formats a row and a column."""
+    if not sp.issparse(value):
+        value = floats(name, value)
+    if value.ndim != 2 or value.dtype.kind not in "fiub":
+        raise ModelError(f"{name} must be a matrix of real numbers, but has shape {value.shape} and type {value.dtype}")
+    try:
+        value = value.copy()
+        if hasattr(value, "check_format"):  # SciPy's conversions trust the index arrays
+            value.check_format(full_check=True)
+            if (np.diff(value.indptr) < 0).any():
+                raise ValueError("its index pointer decreases")
+        matrix = sp.csr_array(value, dtype=np.float64)
+        matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise ModelError(f"{name} is not a valid sparse matrix: {error}") from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    require(
+        name, matrix.data, FINITE, lambda i: place.format(matrix.indptr.searchsorted(i, "right") - 1, matrix.indices[i])
+    )
+    return matrix
+
+
+def _host(value: Sparse, d: int) -> Sparse:
+    host = _sparse("host_stiffness", value, "row {}, column {}")
+    if host.shape != (d, d):
+        raise ModelError(f"host_stiffness must have shape {(d, d)} to match B, but has shape {host.shape}")
+    diagonal = host.diagonal()
+    if diagonal.min() < 0:
+        raise ModelError(f"host_stiffness is not positive semi-definite: it is negative at unknown {diagonal.argmin()}")
+    root, noise = np.sqrt(diagonal), 1e-14 * diagonal.max()
+    for entries, share, fault in ((host - host.T, 1e-6, "symmetric"), (host, 1 + 1e-6, "positive semi-definite")):
+        entries = entries.tocoo()
+        wrong = np.flatnonzero(np.abs(entries.data) > share * root[entries.row] * root[entries.col] + noise)
+        if len(wrong):
+            row, column = entries.row[wrong[0]], entries.col[wrong[0]]
+            raise ModelError(f"host_stiffness is not {fault}: see row {row}, column {column}")
+    return sp.csr_array((host + host.T) / 2)
+
+
+def _points(nodes: ArrayLike, d: int) -> Floats:
+    points = floats("nodes", nodes)
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or points.size != d:
+        raise ModelError(f"nodes must be (n, dim) with dim 1, 2 or 3 and n·dim = {d}, but has shape {points.shape}")
+    require("nodes", points, FINITE, lambda i: f"node {i // points.shape[1]}")
+    return points

@@ -1,0 +1,175 @@
+"""Geometry and supports."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arrays import FINITE, NON_NEGATIVE, POSITIVE, Floats, Indices, floats, per_member, require, truths
+from ._model import Model, Sparse
+from .errors import ModelError
+from .material import Material
+
+
+class Truss(Model):
+    """Pin-jointed bars in one, two or three dimensions.
+
+    `nodes` is (n, dim), `members` (m, 2) node indices, `area` a scalar or (m,), and `fixed` (n, dim)
+    truth values. `material` is one `Material`, or a sequence with one for each member. Labels, if
+    given, stand for the indices in messages and result files. The truss keeps read-only copies.
+    """
+
+    nodes: Floats
+    members: Indices
+    node_labels: NDArray[Any] | None
+    member_labels: NDArray[Any] | None
+
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        members: ArrayLike,
+        area: ArrayLike,
+        material: Material | Sequence[Material],
+        fixed: ArrayLike,
+        *,
+        node_labels: ArrayLike | None = None,
+        member_labels: ArrayLike | None = None,
+    ) -> None:
+        points, pairs = floats("nodes", nodes), floats("members", members)
+        if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+            raise ModelError(f"nodes must have shape (n, dim) with dim 1, 2 or 3, but has shape {points.shape}")
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
+            raise ModelError(f"members must have shape (m, 2) with m at least 1, but has shape {pairs.shape}")
+        n, m = len(points), len(pairs)
+        self._freeze(
+            nodes=points,
+            node_labels=None if node_labels is None else _labels("node", node_labels, n),
+            member_labels=None if member_labels is None else _labels("member", member_labels, m),
+        )
+        require("nodes", points, FINITE, self._name_component)
+        bad = _core.first_not_index(pairs, n)
+        if bad >= 0:
+            raise ModelError(
+                f"{self._name_member(bad // 2)} refers to node {pairs.flat[bad]:.15g}, "
+                f"but node indices are the whole numbers from 0 to {n - 1}"
+            )
+        ends = pairs.astype(np.int32)
+        lengths = _core.lengths(points, ends)
+        bad = _core.first_outside(lengths, *POSITIVE[:2])
+        if bad >= 0:
+            a, b = (self._name_node(end) for end in ends[bad])
+            size = "zero length" if lengths[bad] < 1 else "a length that overflows"
+            raise ModelError(f"{self._name_member(bad)}, from {a} to {b}, has {size}")
+        areas = per_member("area", area, POSITIVE, m, self._name_member)
+        self._freeze(
+            members=ends,
+            fixed=truths("fixed", fixed, points.shape, self._name_component),
+            _lengths=lengths,
+            _area=np.full(m, areas) if isinstance(areas, float) else areas,
+            _material=_one_material(material, m),
+        )
+
+    @property
+    def area(self) -> Floats:
+        """Each member's cross-sectional area."""
+        return self._area
+
+    @property
+    def lengths(self) -> Floats:
+        """Each member's length."""
+        return self._lengths
+
+    @property
+    def material(self) -> Material:
+        """The members' laws; a sequence of materials is merged into one with a value a member."""
+        return self._material
+
+    @property
+    def dof_numbers(self) -> NDArray[np.int64]:
+        """(n, dim): each component's column in `B`, or -1 where it is fixed."""
+        return np.where(self.fixed, -1, np.cumsum(~self.fixed).reshape(self.fixed.shape) - 1)
+
+    @property
+    def B(self) -> Sparse:
+        """The sparse (m, d) matrix from the unknowns, `displacements[~fixed]`, to the elongations."""
+        return self._compatibility()[:, ~self.fixed.ravel()]
+
+    @property
+    def stiffness_matrix(self) -> Sparse:
+        """The sparse (d, d) elastic stiffness matrix of the unknowns."""
+        B = self.B
+        return sp.csr_array(B.T @ sp.diags_array(self._stiffnesses()) @ B)
+
+    def self_weight(self, density: ArrayLike, gravity: ArrayLike) -> Floats:
+        """Nodal loads from the members' mass, half at each end. `gravity` is an acceleration vector."""
+        acceleration = floats("gravity", gravity)
+        if acceleration.shape != self.nodes.shape[1:]:
+            raise ModelError(f"gravity must be a vector of {self.nodes.shape[1]} components, not {acceleration.shape}")
+        require("gravity", acceleration, FINITE, "component {}".format)
+        densities = per_member("density", density, NON_NEGATIVE, len(self.members), self._name_member)
+        halves = np.repeat(densities * self._area * self._lengths / 2, 2)
+        return np.outer(np.bincount(self.members.ravel(), halves, len(self.nodes)), acceleration)
+
+    def _compatibility(self) -> Sparse:
+        directions = (self.nodes[self.members[:, 1]] - self.nodes[self.members[:, 0]]) / self._lengths[:, None]
+        return bar_matrix(self.members, directions, len(self.nodes))
+
+    def _name_node(self, index: int) -> str:
+        return f"node {index if self.node_labels is None else self.node_labels[index]}"
+
+    def _name_member(self, index: int) -> str:
+        return f"member {index if self.member_labels is None else self.member_labels[index]}"
+
+    def _name_component(self, index: int) -> str:
+        node, axis = divmod(index, self.nodes.shape[1])
+        return f"{self._name_node(node)} along {'xyz'[axis]}"
+
+    def _name_motion(self, motion: Floats, node: int) -> str:
+        direction = np.round(motion[node] / np.linalg.norm(motion[node]), 3) + 0.0
+        axes = "xyz"[: len(direction)]
+        if np.count_nonzero(direction) == 1:
+            return f"{self._name_node(node)} along {axes[np.argmax(direction != 0)]}"
+        parts = ", ".join(f"{axis} {value:g}" for axis, value in zip(axes, direction, strict=True))
+        return f"{self._name_node(node)} along ({parts})"
+
+    def __repr__(self) -> str:
+        return f"<Truss of {len(self.nodes)} nodes and {len(self.members)} members in {self.nodes.shape[1]}-D>"
+
+
+def bar_matrix(ends: Indices, directions: Floats, nodes: int) -> Sparse:
+    """The compatibility matrix of bars with the given unit directions, over all components."""
+    m, dim = directions.shape
+    index = np.int32 if 2 * dim * m < 2**31 else np.int64
+    columns = (ends[:, :, None] * dim + np.arange(dim, dtype=index)).ravel()
+    rows = np.arange(m + 1, dtype=index) * (2 * dim)
+    return sp.csr_array((np.hstack([-directions, directions]).ravel(), columns, rows), shape=(m, nodes * dim))
+
+
+def _one_material(material: object, count: int) -> Material:
+    if isinstance(material, Material):
+        if material._count not in (None, count):
+            raise ModelError(f"the material has values for {material._count} members, but there are {count}")
+        return material
+    if not isinstance(material, Sequence | np.ndarray) or np.ndim(material[:1]) != 1 or len(material) != count:
+        raise ModelError(f"material must be a Material, or a sequence with one for each of the {count} members")
+    _, first, index = np.unique(np.fromiter(map(id, material), np.uint64), return_index=True, return_inverse=True)
+    return Material._indexed([material[i] for i in first], index)
+
+
+def _labels(kind: str, labels: ArrayLike, count: int) -> NDArray[Any]:
+    """Whole numbers stay numbers; anything else becomes text."""
+    array = np.array(labels)
+    if array.shape != (count,):
+        raise ModelError(f"{kind}_labels must have one label a {kind} ({count}), but has shape {array.shape}")
+    if array.dtype.kind not in "iuU":
+        array = array.astype(str)
+    ordered = np.sort(array)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeated):
+        raise ModelError(f"the {kind} label {repeated[0]} is used twice")
+    return array
