@@ -1,0 +1,1 @@
+"""The solution methods. Private: the settings objects are exported by the package itself."""
