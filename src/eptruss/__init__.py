@@ -1,5 +1,14 @@
-"""Fast quasi-static elastoplastic analysis of trusses."""
+"""Fast quasi-static elastoplastic analysis of trusses.
 
+The public interface is `__all__` here and in `gallery`, `io` and `plot`. Everything else is private.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+from . import gallery
+from .analysis import Analysis, solve
 from .errors import (
     CollapseError,
     ConvergenceError,
@@ -11,6 +20,50 @@ from .errors import (
 )
 from .job import Job
 from .material import Material
-from .results import History, Step
+from .results import History, Progress, Record, Step
+from .solvers.settings import APG, Factored, Multilevel
 from .system import System
 from .truss import Truss
+
+if TYPE_CHECKING:
+    from . import io, plot
+    from .io import read
+
+__version__ = "0.1.0"
+__all__ = [
+    "APG",
+    "Analysis",
+    "CollapseError",
+    "ConvergenceError",
+    "Error",
+    "Factored",
+    "FreeMotionWarning",
+    "History",
+    "Job",
+    "LargeRotationWarning",
+    "Material",
+    "MechanismError",
+    "ModelError",
+    "Multilevel",
+    "Progress",
+    "Record",
+    "Step",
+    "System",
+    "Truss",
+    "gallery",
+    "io",
+    "plot",
+    "read",
+    "solve",
+]
+
+logging.getLogger("eptruss").addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    """Files and pictures are imported on first use."""
+    if name in ("io", "plot"):
+        return importlib.import_module(f".{name}", __name__)
+    if name == "read":
+        return importlib.import_module(".io", __name__).read
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

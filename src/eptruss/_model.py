@@ -19,6 +19,7 @@ class Model(Frozen, ABC):
     """A *component* is one entry of the flattened displacements, fixed or not."""
 
     fixed: Truths
+    nodes: Floats | None
     _material: Material
     _area: Floats
     _lengths: Floats

@@ -34,7 +34,7 @@ class Job(Frozen):
         initial_strains: Iterable[ArrayLike | None] | None = None,
     ) -> None:
         self._freeze(model=checked_model(model))
-        loads, displacements, initial_strains = actions(model, loads, displacements, initial_strains)
+        loads, displacements, initial_strains = actions(loads, displacements, initial_strains)
         nodal, axial = model.fixed.shape, model._lengths.shape
         self._freeze(
             loads=_kept(loads, nodal, lambda item: model._nodal("loads", item)),

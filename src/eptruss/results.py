@@ -53,6 +53,9 @@ class Step(Frozen):
 
     def __init__(self, **fields: Any) -> None:
         self._freeze(**fields)
+        if self.record is not None:
+            for array in self.record:
+                array.setflags(write=False)
 
     def __repr__(self) -> str:
         return (

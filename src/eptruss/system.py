@@ -24,7 +24,6 @@ class System(Model):
     unknowns are these points' translations, point by point; it speeds up the multilevel method.
     """
 
-    nodes: Floats | None
     _B: Sparse
 
     def __init__(

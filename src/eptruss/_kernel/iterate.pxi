@@ -24,7 +24,7 @@ cdef class Iterate:
     cdef double product, new_product, slope  # g·z before the last move; g·z and g·d after it
     cdef bint confident  # the last line search accepted its first guess
     cdef readonly cnp.ndarray free, t, tangent, u, linear, g, z, d
-    cdef readonly double imbalance, largest_force, largest_displacement, last_move, softened
+    cdef readonly double imbalance, largest_load, largest_force, largest_displacement, last_move, softened
     cdef public object coupling
 
     def __cinit__(self, Operator operator not None, Members members not None, node_order, fixed):
@@ -101,6 +101,9 @@ cdef class Iterate:
             clear(w.linear, size)
         else:
             self.copy_in(doubles(loads, size), -1, w.linear)
+        self.largest_load = 0
+        for i in range(size):
+            self.largest_load = larger(fabs(w.linear[i]) * w.free[i], self.largest_load)
         clear(w.z, size)
         clear(w.d, size)
         self.confident = False
@@ -223,7 +226,7 @@ cdef class Iterate:
         """The state here, in the user's order, from the committed plastic strains (None in the virgin state).
 
         Returns displacements, reactions, forces, stresses, strains, plastic strains, accumulated plastic
-        strains and trial forces. Arrays that have not changed are shared.
+        strains, trial forces, and tangents (None if all are elastic). Arrays that have not changed are shared.
         """
         cdef Work* w = &self.w
         cdef Py_ssize_t m = w.s.members
@@ -237,9 +240,11 @@ cdef class Iterate:
         out.w = w
         out.forces, out.stresses, out.strains = doubles(forces, m), doubles(stresses, m), doubles(strains, m)
         out.plastic, out.accumulated, out.trial = doubles(plastic, m), doubles(accumulated, m), doubles(trial, m)
+        tangents = empty(m) if self.softened else None
+        out.tangents = NULL if tangents is None else doubles(tangents, m)
         each_part(w.s.parts, output_pass, &out)
         displacements, reactions = self.copy_out(w.u, False, like), self.copy_out(w.g, True, like)
-        return displacements, reactions, forces, stresses, strains, plastic, accumulated, trial
+        return displacements, reactions, forces, stresses, strains, plastic, accumulated, trial, tangents
 
 
 cdef struct Outputs:
@@ -250,6 +255,7 @@ cdef struct Outputs:
     double* plastic
     double* accumulated
     double* trial
+    double* tangents
 
 
 cdef hot output_pass(void* work, int p) noexcept nogil:
@@ -272,6 +278,8 @@ cdef hot output_pass(void* work, int p) noexcept nogil:
                 out.plastic[member] += slip
                 out.accumulated[member] += fabs(slip)
                 t = q[j]
+            if out.tangents != NULL:
+                out.tangents[member] = tangent[j]
             out.trial[member] = t
             out.forces[member] = q[j]
             out.stresses[member] = q[j] / law.area[member]

@@ -119,7 +119,8 @@ cdef class Members:
     cdef list kept
     cdef object state  # the plastic strains for which the limits hold
     cdef readonly cnp.ndarray stiffness, upper, lower
-    cdef readonly bint slack
+    cdef readonly bint slack  # whether any member can go slack
+    cdef readonly double shortest  # length
 
     def __cinit__(self, cnp.ndarray order not None, material, area, length):
         cdef Law* law = &self.law
@@ -136,8 +137,10 @@ cdef class Members:
         law.kinematic = self.property_of(material.kinematic)
         self.stiffness, self.upper, self.lower = empty(m), empty(m), empty(m)
         law.k, law.upper, law.lower = doubles(self.stiffness, m), doubles(self.upper, m), doubles(self.lower, m)
+        self.shortest = INFINITY
         for i in range(m):
             member = law.order[i]
+            self.shortest = smaller(self.shortest, law.length[member])
             law.k[i] = value_at(law.E, member) * law.area[member] / law.length[member]
             self.slack |= is_slack(law, member, 1) or is_slack(law, member, -1)
         law.soft_upper = self.scratch(m)

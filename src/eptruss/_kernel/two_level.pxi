@@ -105,30 +105,22 @@ cdef class TwoLevel:
 
 
 def invert_blocks(Iterate point not None, blocks, double shift):
-    """Invert the free part of each nodal block in place, after adding `shift` times its trace.
-
-    Returns each block's determinant, made dimensionless: small where the node is held weakly one way.
-    """
+    """Invert the free part of each nodal block in place, after adding `shift` times its trace."""
     cdef const unsigned char* free = point.w.free
     cdef Py_ssize_t node, a, b, k, dim = point.w.s.dim, nodes = point.w.s.components // dim
     cdef double* first = doubles(blocks, nodes * dim * dim)
     cdef double* block
     cdef double trace, pivot, factor
-    result = empty(nodes)
-    cdef double[::1] firmness = result
     with nogil:
         for node in range(nodes):
             block = first + node * dim * dim
             trace = total(block, dim, dim + 1)
-            firmness[node] = 1
             for a in range(dim):
                 for b in range(dim):
                     block[a * dim + b] *= free[node * dim + a] * free[node * dim + b]
                 block[a * dim + a] += shift * trace * free[node * dim + a]
             for k in range(dim):  # Gauss-Jordan
                 pivot = block[k * dim + k]
-                if free[node * dim + k]:
-                    firmness[node] *= pivot / trace if trace > 0 else 0
                 pivot = 1 / pivot if pivot > 0 else 0
                 block[k * dim + k] = 1
                 for b in range(dim):
@@ -138,4 +130,3 @@ def invert_blocks(Iterate point not None, blocks, double shift):
                         factor, block[a * dim + k] = block[a * dim + k], 0
                         for b in range(dim):
                             block[a * dim + b] -= factor * block[k * dim + b]
-    return result

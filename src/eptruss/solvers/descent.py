@@ -1,0 +1,234 @@
+"""Nonlinear conjugate gradients on the objective with the slips eliminated: `factored` and `multilevel`."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats
+from ..errors import ConvergenceError
+from ..results import Progress
+from .choice import Choice
+from .factorise import FactorisationError
+from .layout import Layout
+from .metrics import Apply
+from .motions import FreeMotions
+from .settings import Options
+
+log = logging.getLogger("eptruss")
+
+ROUND_OFF = 2e-15  # the out-of-balance force, over the largest force, that cannot be told from zero
+_MOST_ITERATIONS = 20_000
+_MOVED, _UNBOUNDED = _core.Outcome.MOVED, _core.Outcome.UNBOUNDED
+_NOISE = np.random.default_rng(0).uniform(-1, 1, 512)
+
+
+class Goal:
+    """When a solve is finished, and what it has taken so far.
+
+    The force scale is the largest load, or a hundredth of the largest member force. Where both vanish,
+    as after unloading, a small share of what was there at the start takes their place. `doubt` is called
+    with the work spent when the solve may have no answer; it raises if it can prove so.
+    """
+
+    __slots__ = ("doubt", "iterations", "limit", "load", "residual", "start_displacement", "start_force", "tol")
+
+    def __init__(self, tol: float, limit: int | None, doubt: Callable[[float], None] | None = None) -> None:
+        self.tol, self.limit, self.doubt = tol, limit, doubt
+        self.load = self.start_force = self.start_displacement = self.residual = 0.0
+        self.iterations = 0
+
+
+class Descent:
+    """Moves the layout's point to equilibrium."""
+
+    motions: FreeMotions | None = None
+    spring: tuple[Floats, float] | None = None  # (a, κ) adds κ·aaᵀ to the stiffness matrix
+
+    def __init__(self, layout: Layout, options: Options, steps: int) -> None:
+        self._layout, self._point, self._callback = layout, layout.point, options.callback
+        self.choice = Choice(layout, options.method, steps)
+        self._searched = False
+
+    def imbalance(self) -> float:
+        """The largest out-of-balance force. What acts along free motions is round-off, and is taken out of g."""
+        if not self.motions:
+            return self._point.imbalance
+        g = self._point.g
+        g -= self.motions.part(g)
+        return _core.largest(g * self._point.free) + 0 * self._point.imbalance
+
+    def largest_force(self) -> float:
+        force = self._point.largest_force
+        return force if self._layout.host is None else max(force, _core.largest(self._point.linear))
+
+    def balanced(self, goal: Goal) -> tuple[bool, bool]:
+        """Whether the residual meets the tolerance, and whether it is down to round-off."""
+        imbalance, force = self.imbalance(), self.largest_force()
+        scale = max(goal.load, 1e-2 * force, 1e-7 * goal.start_force)
+        goal.residual = imbalance / scale if imbalance else 0.0
+        return goal.residual <= goal.tol, imbalance <= ROUND_OFF * force
+
+    def minimise(self, goal: Goal, done: Callable[[], bool] | None = None, watched: bool = True) -> None:
+        """Iterate until the forces balance and the displacements have settled, or until `done`."""
+        point, metric = self._point, self.choice.metric
+        apply = self._complete(metric.elastic)
+        window = max(1, round(metric.refresh_cost / metric.iteration_cost))
+        due, reviewed = self._patience(window), 0  # the iterations at which the metric is next reviewed, and was last
+        count = refreshes = levels = 0
+        settled, restart, reach, spent = False, True, 0.0, 0.0
+        while True:
+            balanced, exact = self.balanced(goal)
+            if done() if done else exact or (balanced and settled):
+                self.choice.review((count - reviewed) * metric.iteration_cost, 0)
+                return
+            if goal.iterations >= (goal.limit or _MOST_ITERATIONS) or not goal.residual < np.inf:
+                raise self.failure(goal, "the iteration limit was reached" if goal.residual < np.inf else "it diverged")
+            if count >= due:
+                cost = (count - reviewed) * metric.iteration_cost + metric.refresh_cost * bool(refreshes)
+                spent, reviewed = spent + cost, count
+                if goal.doubt and count > 8:
+                    goal.doubt(spent if point.largest_displacement < 1e6 * reach else np.inf)
+                if self.choice.review(cost, count) or (levels and self.choice.sharpen()):
+                    metric, restart = self.choice.metric, True
+                    apply = self._complete(metric.elastic)
+                    window = max(1, round(metric.refresh_cost / metric.iteration_cost))
+                if point.softened or refreshes:
+                    apply, restart = self._complete(self._refreshed(goal)), True
+                    refreshes += 1
+                due = count + (window if metric.exact else max(2 * window, count // 2))
+            apply()
+            outcome = point.descend(restart, metric.exact and (refreshes > 0 or window == 1))
+            count += 1
+            goal.iterations += 1
+            if outcome == _MOVED:
+                # The moves still to come add up to a few times the last, and to more when progress is slow.
+                size = max(point.largest_displacement, 1e-7 * goal.start_displacement)
+                settled = point.last_move * max(5, count / 10) <= 20 * goal.tol * size
+                reach = reach or point.largest_displacement
+                restart, levels = False, 0
+            elif restart and (balanced or self.imbalance() <= 50 * ROUND_OFF * self.largest_force()) and not done:
+                return
+            else:
+                if outcome == _UNBOUNDED and goal.doubt:
+                    goal.doubt(np.inf)
+                restart, levels = True, levels + 1
+                if levels > 3:
+                    raise self.failure(goal, "no direction lowers the energy any further")
+                due = count if levels > 1 else due
+            if self._callback and watched:
+                self.report(goal, metric.name)
+
+    def _patience(self, window: int) -> int:
+        """The iterations with the elastic metric before the first review."""
+        return 1 if window <= 2 else 3 * window
+
+    def _refreshed(self, goal: Goal) -> Apply:
+        """The metric of the tangent. No member's stiffness falls below a share that shrinks with the residual."""
+        point, metric = self._point, self.choice.metric
+        if not point.softened:
+            return metric.elastic
+        share = 1e-2 * self.imbalance() / max(goal.load, point.largest_force, goal.start_force, 1e-300)
+        share = min(max(share, 1e-10 if metric.exact else 1e-3), 1e-2)
+        try:
+            return metric.prepare(np.maximum(point.tangent, share * self._layout.members.stiffness))
+        except (FactorisationError, MemoryError) as error:
+            log.info("the tangent could not be factorised, so the elastic metric stays: %s", error)
+            return metric.elastic
+
+    def _complete(self, apply: Apply) -> Apply:
+        """Add to a metric what it does not know of: the free motions and the spring."""
+        motions, g, z = self.motions, self._point.g, self._point.z
+        if not motions and self.spring is None:
+            return apply
+
+        def projected() -> None:
+            apply()
+            if motions:
+                np.subtract(z, motions.part(z), out=z)
+
+        if self.spring is None:
+            return projected
+        pattern, stiffness = self.spring
+        kept, g[:] = g.copy(), pattern
+        projected()
+        g[:] = kept
+        response = z * (stiffness / (1 + stiffness * _core.dot(pattern, z)))
+
+        def sprung() -> None:  # Sherman-Morrison
+            projected()
+            np.subtract(z, _core.dot(pattern, z) * response, out=z)
+
+        return sprung
+
+    def report(self, goal: Goal, method: str) -> None:
+        if self._callback and self._callback(Progress(goal.iterations, goal.residual, method)):
+            raise ConvergenceError(
+                f"the callback stopped the solve after {goal.iterations} iterations, at the residual "
+                f"{goal.residual:.2e}",
+                residual=goal.residual,
+                iterations=goal.iterations,
+            )
+
+    def failure(self, goal: Goal, cause: str) -> ConvergenceError:
+        """The error for a solve that has failed, unless its doubt can prove a better one."""
+        if goal.doubt:
+            goal.doubt(np.inf)
+        return ConvergenceError(
+            f"no convergence: {cause} after {goal.iterations} iterations, at the residual {goal.residual:.2e} "
+            f"(tolerance {goal.tol:g}). Neither collapse nor a mechanism was shown. Try a larger max_iterations, "
+            "method='factored', smaller increments or a larger tol; limit_load tells how near collapse is",
+            residual=goal.residual,
+            iterations=goal.iterations,
+        )
+
+    # Free motions
+
+    def survey(self) -> None:
+        """Find the free motions. A stable structure pays for one rough elastic solve."""
+        if self._probe(0) is None:
+            return
+        self.motions = FreeMotions(self._layout)
+        for seed in range(1, 14):
+            motion = self._probe(seed)
+            if motion is None:
+                return
+            if self.choice.whole_costs()[1] < 2e3 * self.choice.metric.iteration_cost or not self.motions.add(motion):
+                break
+        self.search()
+
+    def search(self) -> None:
+        """Look for free motions with a factorisation of the bare geometry, once."""
+        if not self._searched and self.choice.whole_costs()[1] < np.inf:
+            motions = FreeMotions(self._layout)
+            random, free = np.random.default_rng(1), self._point.free
+            with contextlib.suppress(FactorisationError, MemoryError):
+                motions.search(lambda: random.uniform(-1, 1, len(free)) * free)
+                self.motions = motions
+            self._searched = True
+
+    def _probe(self, seed: int) -> Floats | None:
+        """Release the elastic structure from a random shape. Return what stays of it, if anything does."""
+        layout, point = self._layout, self._point
+        small = seed == 0 and layout.size <= len(_NOISE)
+        shape = (
+            _NOISE[: layout.size] if small else np.random.default_rng(seed).uniform(-1, 1, layout.size)
+        ) * point.free
+        if self.motions:
+            shape -= self.motions.part(shape)
+        layout.members.stay_elastic()
+        point.begin(None, None, None)
+        point.shift(shape)
+        gone = 1e-3 / layout.size**0.5  # a motion of the whole keeps about 1/sqrt(size) of the shape
+        slack = 1e-11 * point.imbalance
+
+        def done() -> bool:
+            return point.largest_displacement < gone or point.imbalance <= slack * point.largest_displacement
+
+        with contextlib.suppress(ConvergenceError):
+            self.minimise(Goal(0.0, 20 if self.choice.metric.exact else 3000), done, watched=False)
+        return None if point.largest_displacement < gone else point.u.copy()
