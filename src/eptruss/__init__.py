@@ -19,9 +19,11 @@ from .errors import (
     ModelError,
 )
 from .job import Job
+from .limit import LimitLoad, Shakedown, limit_load, shakedown
 from .material import Material
 from .results import History, Progress, Record, Step
 from .solvers.settings import APG, Factored, Multilevel
+from .sweep import sweep
 from .system import System
 from .truss import Truss
 
@@ -41,20 +43,25 @@ __all__ = [
     "History",
     "Job",
     "LargeRotationWarning",
+    "LimitLoad",
     "Material",
     "MechanismError",
     "ModelError",
     "Multilevel",
     "Progress",
     "Record",
+    "Shakedown",
     "Step",
     "System",
     "Truss",
     "gallery",
     "io",
+    "limit_load",
     "plot",
     "read",
+    "shakedown",
     "solve",
+    "sweep",
 ]
 
 logging.getLogger("eptruss").addHandler(logging.NullHandler())

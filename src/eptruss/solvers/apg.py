@@ -136,7 +136,7 @@ class Proximal:
                 goal.residual = descent.imbalance() / scale
                 excess = self._excess(descent, goal)
                 stand(v)
-                if excess <= (5 if tol * scale <= floor else 1):
+                if excess <= (15 if tol * scale <= floor else 1):
                     self.increment = v, p
                     return Record(*np.vstack(records).T.copy()) if records else None
                 if tol * scale <= floor:
@@ -172,4 +172,4 @@ class Proximal:
             (point.u - displacements, max(point.largest_displacement, 1e-2 * goal.start_displacement)),
             (point.forces() - forces, max(descent.largest_force(), goal.load, 1e-5 * goal.start_force)),
         )
-        return max(_core.largest(error) / size if size else 0 for error, size in errors) / (20 * goal.tol)
+        return max(_core.largest(error) / size if size else 0 for error, size in errors) / (5 * goal.tol)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from .. import _core, _verdicts
 from .._arrays import Floats
 from .._model import Model
 from ..errors import Error
+from .factorise import FactorisationError
+from .interior import Programme
+
+_MARGIN = 1e-9  # by which the work must exceed the dissipation, relatively
 
 
-def ultimate_forces(model: Model) -> tuple[Floats, Floats]:
-    """The least and the greatest force that each member can ever carry."""
+def ultimate_forces(model: Model) -> Floats:
+    """(2, m): the greatest tension and compression that each member can ever carry."""
     material = model._material
     first, starts, moduli = material._hardening()
     closing = np.flatnonzero(starts == np.inf)
@@ -20,47 +26,46 @@ def ultimate_forces(model: Model) -> tuple[Floats, Floats]:
     gains = moduli * np.maximum(np.diff(finite, append=0), 0)
     growth = np.add.reduceat(gains, np.r_[0, closing[:-1] + 1])[np.searchsorted(closing, first)]
     growth = np.where((moduli[last] > 0) | (material.kinematic > 0), np.inf, growth)
-    lower, upper = (
-        np.where(limit > 0, limit + growth, 0) * model._area
-        for limit in (material.compression_yield_stress, material.yield_stress)
-    )
-    return -lower, upper
+    limits = (material.yield_stress, material.compression_yield_stress)
+    return np.array([np.where(limit > 0, limit + growth, 0) * model._area for limit in limits])
 
 
 class Collapse:
-    """The proofs for one model. Loads and motions are in the user's order."""
+    """The proofs for a model whose members have these (2, m) `limits`. Loads and motions are in the user's order."""
 
-    def __init__(self, model: Model, threads: int) -> None:
-        self._model, self._threads = model, threads
-        self._lower, self._upper = ultimate_forces(model)
-        self.possible = bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
-        self._B = model._compatibility() if self.possible else None
+    def __init__(self, model: Model, limits: Floats, threads: int) -> None:
+        self._model, self._limits, self._threads = model, limits, threads
+        self.possible = bool(np.isfinite(limits).any())
 
     def by_motion(self, carried: Floats, loads: Floats, motion: Floats) -> Error | None:
         """Try a motion of the free components, such as the drift of a solve that diverges."""
-        if self._B is None or self._model._host is not None or not np.isfinite(motion).all():
+        if not self.possible or self._model._host is not None or not np.isfinite(motion).all():
             return None
-        elongations = self._B @ motion.ravel()
-        moving = elongations != 0
-        dissipation = (np.where(elongations > 0, self._upper, self._lower)[moving] * elongations[moving]).sum()
-        work = loads * motion
-        if not work.sum() > dissipation + 1e-8 * np.abs(work).sum():
+        dissipation, work = self._dissipation(motion, np.inf), loads * motion
+        if not work.sum() > dissipation + _MARGIN * np.abs(work).sum():
             return None
         before = _core.dot(carried, motion)
-        return self._verdict(loads, max(0.0, (dissipation - before) / (work.sum() - before)), motion)
+        return self._verdict(loads, (dissipation - before) / (work.sum() - before), motion)
 
     def by_programming(self, carried: Floats, loads: Floats) -> Error | None:
         """Find the worst motion by linear programming."""
-        from ..limit import _collapse_proof
+        increment, proof = loads - carried, None
+        with contextlib.suppress(FactorisationError, MemoryError):
+            for bounds in Programme(self._model, self._limits, carried, increment, None, self._threads).bounds():
+                excess = (1 - bounds.upper) * _core.dot(increment, bounds.mechanism) if bounds.upper < 1 else 0
+                if excess > _MARGIN * np.abs(loads * bounds.mechanism).sum():
+                    proof = bounds
+                gap = bounds.upper - max(bounds.lower, 0)
+                if bounds.lower >= 1 or gap <= (1e-5 * max(bounds.upper, 1e-3) if proof else 1e-10):
+                    break
+        return proof and self._verdict(loads, proof.upper, proof.mechanism)
 
-        proof = _collapse_proof(self._model, self._lower, self._upper, carried, loads - carried, self._threads)
-        return None if proof is None else self._verdict(loads, *proof)
+    def _dissipation(self, motion: Floats, unlimited: float) -> float:
+        elongations = self._model._compatibility() @ motion.ravel()
+        limits = np.where(elongations > 0, *self._limits)[elongations != 0]
+        return float((np.where(limits < np.inf, limits, unlimited) * np.abs(elongations[elongations != 0])).sum())
 
     def _verdict(self, loads: Floats, bound: float, motion: Floats) -> Error:
-        assert self._B is not None
-        elongations = self._B @ motion.ravel()
-        limits = np.where(elongations > 0, self._upper, self._lower)
-        dissipation = (np.where(np.isfinite(limits), limits, 0) * elongations).sum()
-        if dissipation <= 1e-6 * _core.dot(loads, motion):  # only slack members strain
+        if self._dissipation(motion, 0) <= 1e-6 * _core.dot(loads, motion):  # at most slack members strain
             return _verdicts.mechanism_error(self._model, motion)
-        return _verdicts.collapse_error(self._model, motion, float(bound))
+        return _verdicts.collapse_error(self._model, motion, max(float(bound), 0.0))

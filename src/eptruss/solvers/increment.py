@@ -16,7 +16,7 @@ from ..errors import LargeRotationWarning, ModelError
 from ..results import Record, Step
 from ..truss import Truss
 from .apg import Proximal
-from .collapse import Collapse
+from .collapse import Collapse, ultimate_forces
 from .descent import Descent, Goal
 from .layout import Layout
 from .patterns import Patterns
@@ -187,6 +187,15 @@ class Solver:
         goal.iterations = elastic.iterations
         return self.point.u.copy()
 
+    def elastic_forces(self, actions: Actions) -> Floats:
+        """The forces of the elastic structure, in the user's order."""
+        forces = np.zeros(self.layout.count)
+        if self.layout.unknowns:
+            self.check_loads(actions.loads)
+            self.respond(actions, Goal(self.options.tol, None))
+            forces[self.layout.member_order] = self.point.t
+        return forces
+
     @cached_property
     def _patterns(self) -> list[Patterns]:
         weights = self.point.outward(1 / self.layout.scales, self.model.fixed)
@@ -211,7 +220,7 @@ class Solver:
 
     @cached_property
     def collapse(self) -> Collapse:
-        return Collapse(self.model, self.layout.threads)
+        return Collapse(self.model, ultimate_forces(self.model), self.layout.threads)
 
 
 class _Doubt:

@@ -1,0 +1,189 @@
+"""The linear programme of limit and shakedown analysis, by a predictor-corrector interior point method.
+
+    maximise λ  with  Bᵀq + host·y = dead + λ·live  and  ±q + λ·swing± ≤ limit±
+
+Its dual variable v is the mechanism. Each iteration factorises BᵀDB, which has the pattern of K.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Floats
+from .._core import dot, largest
+from .._model import Model
+from .factorise import Factoriser, Solve
+
+_SIDES = np.array([[1.0], [-1.0]])  # row 0 of a (2, m) array is for tension, row 1 for compression
+_RIGID = 30  # caps D at this many times that of a member whose limit is the largest force, for the conditioning
+_REFINEMENTS = 8
+_EXACT = 1e-9  # the relative defect up to which equilibrium and rigidity count as met
+_BOUNDLESS = 1e10  # forces this many times the largest limit show that nothing limits the factor
+
+
+class Bounds(NamedTuple):
+    """The best certificates so far. `mechanism` is shaped like the loads."""
+
+    lower: float
+    forces: Floats
+    upper: float
+    mechanism: Floats
+
+
+class _Direction(NamedTuple):
+    q: Floats
+    host: Floats | float
+    factor: float
+    v: Floats
+    s: Floats
+    z: Floats
+
+
+class Programme:
+    """`limits` and `swings` are (2, m) magnitudes, and limits may be 0 or inf. s are slacks, z their multipliers."""
+
+    def __init__(
+        self, model: Model, limits: Floats, dead: Floats, live: Floats, swings: Floats | None, threads: int
+    ) -> None:
+        self._model, self._free = model, ~model.fixed.ravel()
+        self._B = B = sp.csr_array(model._compatibility()[:, self._free])
+        self._Bt, self._reach = B.T.tocsr(), abs(B).sum(axis=1)
+        self._host = None
+        if model._host is not None and (host := sp.csr_array(model._host[self._free][:, self._free])).nnz:
+            self._host = host / host.diagonal().max() * (self._reach.max() or 1) ** 2
+        self._factoriser = Factoriser(B, self._host, threads)
+        self._limited = np.isfinite(limits)
+        sizes = limits[self._limited & (limits > 0)]
+        dead, live = dead.ravel()[self._free], live.ravel()[self._free]
+        swings = np.zeros(limits.shape) if swings is None else swings * self._limited
+        self._unit = unit = float(np.median(sizes)) if len(sizes) else largest(dead) or largest(live) or 1.0
+        self._load = max(largest(live), largest(swings))
+        self._limits = np.where(self._limited, limits, 0) / unit
+        self._dead, self._live, self._swings = dead / unit, live / (self._load or 1), swings / (self._load or 1)
+        self._weakest = sizes.min() / unit if len(sizes) else 1.0
+        # Start at zero force, or inside the range where a limit is zero.
+        width = np.where(self._limited.all(0), self._limits.sum(0) / 2, 1)
+        self._q = -(_SIDES * (self._limited & (limits == 0))).sum(0) * width
+        self._s = np.where(self._limited, self._limits - _SIDES * self._q, 1)
+        self._z = self._limited / self._s
+        self._v, self._host_force, self._factor = np.zeros(len(live)), np.zeros(len(live)), 0.0
+
+    def bounds(self) -> Iterator[Bounds]:
+        """Ever tighter bounds, until progress stops."""
+        m, to_user = len(self._q), self._unit / (self._load or 1)
+        best = Bounds(-np.inf, np.zeros(m), np.inf, np.zeros(self._model.fixed.shape))
+        if not self._load:
+            yield best._replace(lower=np.inf)
+            return
+        if not self._dead.any():
+            best = best._replace(lower=0.0)
+        stalled = 0
+        for iteration in range(150):
+            with np.errstate(all="ignore"):
+                self._iterate(iteration == 0)
+                upper = self._upper() * to_user
+            if not np.isfinite(self._factor + dot(self._q, self._q)):
+                return
+            stalled += 1
+            scale = max(1e-3 * largest(self._q), abs(self._factor), largest(self._dead))
+            if self._factor * to_user > best.lower and largest(self._imbalance()) <= _EXACT * scale:
+                best, stalled = best._replace(lower=self._factor * to_user, forces=self._q * self._unit), 0
+                if self._factor > _BOUNDLESS * max(self._limits.max(), 1) and best.upper == np.inf:
+                    yield best._replace(lower=np.inf, forces=best.forces / best.lower)
+                    return
+            if upper < best.upper:
+                mechanism = np.zeros(self._free.shape)
+                mechanism[self._free] = self._v / largest(self._v) if self._v.any() else 0
+                best, stalled = best._replace(upper=upper, mechanism=mechanism.reshape(best.mechanism.shape)), 0
+            yield best
+            if stalled > 30:
+                return
+
+    def negligible(self, factor: float) -> bool:
+        """Whether a factor is zero beside the weakest member."""
+        return factor * self._load / self._unit <= 1e-8 * self._weakest
+
+    def _imbalance(self) -> Floats:
+        return self._dead + self._factor * self._live - self._Bt @ self._q - self._host_force
+
+    def _upper(self) -> float:
+        """The factor at which the work on v equals the dissipation, or inf if v is no admissible mechanism."""
+        v, size = self._v, largest(self._v)
+        elongations = self._B @ v
+        flow = np.maximum(_SIDES * elongations, 0)
+        stray = (flow * ~self._limited).sum(0)
+        if (stray > _EXACT * size * self._reach).any():
+            return np.inf
+        if self._host is not None and largest(self._host @ v) > 1e-3 * _EXACT * size * self._host.diagonal().max():
+            return np.inf
+        flow += self._z.min(0) * (self._swings.sum(0) > 0)  # yielding back and forth
+        work = dot(self._live, v) + dot(self._swings, flow)
+        dissipation = dot(self._limits, flow) + dot(np.abs(self._q), stray) + abs(dot(self._host_force, v))
+        return (dissipation - dot(self._dead, v)) / work if work > _EXACT * size else np.inf
+
+    def _iterate(self, first: bool) -> None:
+        s, z, limited, swings = self._s, self._z, self._limited, self._swings
+        count = max(np.count_nonzero(limited), 1)
+        ratios = z / s
+        stiffest = (
+            count / (dot(s, z) or 1) * max(largest(self._q), abs(self._factor), 1 if first else self._weakest) ** 2
+        )
+        self._rigid = _RIGID * stiffest
+        self._D = 1 / (ratios.sum(0) + 1 / self._rigid)
+        self._solve: Solve = self._factoriser.factorise(self._D, 1e-14, self._rigid)
+        self._tilt = (_SIDES * ratios * swings).sum(0)
+        self._border = self._live + self._Bt @ (self._D * self._tilt)
+        self._response = self._solve(self._border)
+        corner = dot(ratios * swings, swings) - dot(self._D * self._tilt, self._tilt)
+        self._pivot = dot(self._border, self._response) + max(corner, 0)
+        if first:  # scale the multipliers to the size of the answer, which scales the whole system alike
+            self._rescale((2 / (self._pivot * count)) ** 0.5)
+        mean = dot(s, z) / count
+        affine = self._direction(-s * z, refine=False)
+        primal, dual = min(1, _room(s, affine.s)), min(1, _room(z, affine.z))
+        centring = (dot(s + primal * affine.s, z + dual * affine.z) / count / mean) ** 3 if mean else 0
+        step = self._direction((centring * mean - s * z - min(primal, dual) * affine.s * affine.z) * limited, True)
+        primal, dual = min(1, 0.99 * _room(s, step.s)), min(1, 0.99 * _room(z, step.z))
+        self._q, self._s = self._q + primal * step.q, s + primal * step.s
+        self._host_force, self._factor = self._host_force + primal * step.host, self._factor + primal * step.factor
+        self._v, self._z = self._v + dual * step.v, z + dual * step.z
+
+    def _rescale(self, mean: float) -> None:
+        solve = self._solve
+        self._z *= mean
+        self._solve = lambda b: mean * solve(b)
+        self._D, self._rigid, self._tilt = self._D / mean, self._rigid / mean, self._tilt * mean
+        self._response, self._pivot = self._response * mean, self._pivot * mean
+
+    def _direction(self, target: Floats, refine: bool) -> _Direction:
+        """The Newton step that changes each product s·z by `target`."""
+        s, z, D, tilt = self._s, self._z, self._D, self._tilt
+        ahead = z + target / s
+        misfit = self._B @ self._v - (_SIDES * ahead).sum(0)
+        dq, dv, dfactor = D * misfit, np.zeros(len(self._v)), 0.0
+        dhost = 0.0 if self._host is None else self._rigid * (self._host @ self._v)
+        shortfall = 1 - dot(self._live, self._v) - dot(self._swings, ahead) - dot(tilt, dq)
+        imbalance = self._imbalance()
+        enough = 1e-2 * _EXACT * max(abs(self._factor), largest(self._dead))
+        for attempt in range(_REFINEMENTS if refine else 1):
+            rest = imbalance + dfactor * self._live - self._Bt @ dq - dhost
+            if attempt and largest(rest) <= enough:
+                break
+            part = self._solve(rest)
+            rise = (shortfall - dot(self._border, part)) / self._pivot
+            part += rise * self._response
+            dq, dv, dfactor, shortfall = dq + D * (self._B @ part - rise * tilt), dv + part, dfactor + rise, 0
+            if self._host is not None:
+                dhost = dhost + self._rigid * (self._host @ part)
+        ds = -(_SIDES * dq + dfactor * self._swings) * self._limited
+        return _Direction(dq, dhost, dfactor, dv, ds, (target - z * ds) / s)
+
+
+def _room(x: Floats, change: Floats) -> float:
+    """The step at which the first entry of x reaches zero."""
+    fastest = np.max(-change / np.where(x > 0, x, 1))
+    return float(1 / fastest) if fastest > 0 else np.inf

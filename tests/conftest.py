@@ -1,0 +1,20 @@
+import os
+import sys
+
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--without-rslab", action="store_true", help="test on the SuperLU fallback alone")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: starts other processes or takes seconds")
+    if config.getoption("--without-rslab"):
+        sys.modules["rslab"] = None

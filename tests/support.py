@@ -1,0 +1,58 @@
+"""Models and comparisons that several test files share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eptruss as ept
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+METHODS = ("auto", "factored", "multilevel", "apg")
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the outside cases are absent")
+
+
+def shared_json(name):
+    return json.loads((SHARED / "cases" / name).read_text())
+
+
+def truss_of(case):
+    """The eptruss model of a case from `reference`."""
+    E, tension, strains, gains = case["E"], case["tension"], case["strains"], case["gains"]
+    if case["law"] == "piecewise":
+        moduli = [*(np.diff(gains) / np.diff(strains)), case["slope"]]
+        material = ept.Material.piecewise(E, [tension + gain for gain in gains], moduli)
+    elif case["law"] == "plateau":
+        material = ept.Material.from_curve(strains + (tension[0] + gains) / E, tension[0] + gains)
+    else:
+        material = ept.Material(
+            E, tension, case["slope"], case["kinematic"], compression_yield_stress=case["compression"]
+        )
+    return ept.Truss(case["nodes"], case["members"], case["area"], material, case["fixed"])
+
+
+def bar(material, length=2.0, area=0.5, held=False):
+    return ept.Truss([[0], [length]], [[0, 1]], area, material, [[True], [held]])
+
+
+def three_bar(material, height=1.0):
+    """Three bars of unit area hang node 3 from a ceiling, the outer ones at 45 degrees."""
+    nodes = height * np.array([[-1, 0], [0, 0], [1, 0], [0, -1]])
+    return ept.Truss(nodes, [[0, 3], [1, 3], [2, 3]], 1.0, material, [[1, 1]] * 3 + [[0, 0]])
+
+
+def hanging(down, sideways=0.0):
+    """A load on `three_bar`."""
+    return np.array([[0, 0]] * 3 + [[sideways, -down]], float)
+
+
+def error_of(actual, expected):
+    """The largest error relative to the largest expected value."""
+    return np.abs(np.asarray(actual) - expected).max() / np.abs(expected).max()
+
+
+def assert_close(actual, expected, tol=1e-6):
+    assert np.shape(actual) == np.shape(expected)
+    assert error_of(actual, expected) <= tol
