@@ -18,7 +18,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport parallel, prange, threadid
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, fmod, isfinite, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
@@ -32,6 +32,8 @@ include "_kernel/law.pxi"
 include "_kernel/passes.pxi"
 include "_kernel/iterate.pxi"
 include "_kernel/matrices.pxi"
+include "_kernel/band.pxi"
+include "_kernel/condensed.pxi"
 include "_kernel/two_level.pxi"
 include "_kernel/graph.pxi"
 

@@ -155,12 +155,12 @@ class Material(Frozen):
 
     @classmethod
     def _from_plastic_table(
-        cls, E: float, plastic_strains: Floats, stresses: Floats, compression_yield_stress: float | None = None
+        cls, E: float, strains: Floats, stresses: Floats, compression: float | None = None, last_modulus: float = 0.0
     ) -> Material:
-        """From checked points of stress against plastic strain, which starts at 0. Flat after the last."""
-        moduli = np.append(np.diff(stresses) / np.diff(plastic_strains), 0.0)
-        material = cls(E, stresses[0], moduli[0], compression_yield_stress=compression_yield_stress)
-        return material._with_curves(Curves.from_rows(plastic_strains[None], moduli[None]) if moduli.any() else None)
+        """From checked points of stress against plastic strain, which starts at 0."""
+        moduli = np.append(np.diff(stresses) / np.diff(strains), per_member("isotropic", last_modulus, NON_NEGATIVE))
+        material = cls(E, stresses[0], moduli[0], compression_yield_stress=compression)
+        return material._with_curves(Curves.from_rows(strains[None], moduli[None]) if np.ptp(moduli) else None)
 
     @classmethod
     def _indexed(cls, materials: Sequence[Material], index: NDArray[np.integer]) -> Material:

@@ -139,7 +139,7 @@ cdef class Iterate:
         each_part(w.s.parts, stretch_pass, w)
         self.advance(1)
 
-    def descend(self, bint restart, bint careful):
+    cpdef Outcome descend(self, bint restart, bint careful):
         """One iteration from `z`. A `careful` one searches more exactly and never steps on trust."""
         cdef Work* w = &self.w
         each_part(w.s.parts, product_pass, w)
@@ -155,7 +155,8 @@ cdef class Iterate:
         each_part(w.s.parts, turn_pass, w)
         _alive = self.couple()
         each_part(w.s.parts, stretch_pass, w)
-        outcome = self.search(slope, self.summed(0), 0.01 if careful else 0.1, self.confident and not careful)
+        cdef bint trusting = self.confident and not careful
+        cdef Outcome outcome = self.search(slope, self.summed(0), 0.01 if careful else 0.1, trusting)
         if outcome != MOVED:
             self.product = 0
         return outcome

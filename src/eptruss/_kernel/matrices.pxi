@@ -48,37 +48,6 @@ def nodal_scales(Operator operator not None, weights):
     return result
 
 
-def band(Iterate point not None, weights, scales, double shift):
-    """The lower band in LAPACK's layout, with `shift` times `scales` added and the fixed components cut loose."""
-    cdef const Shape* s = point.w.s
-    cdef const unsigned char* free = point.w.free
-    cdef const double* weight = doubles(weights, s.members)
-    cdef const double* scale = doubles(scales, s.components)
-    cdef Py_ssize_t i, a, b, column, width = point.operator.bandwidth
-    cdef cnp.npy_intp shape[2]
-    cdef Row row
-    shape[0], shape[1] = width + 1, s.components
-    cdef cnp.ndarray result = cnp.PyArray_ZEROS(2, shape, cnp.NPY_FLOAT64, 1)
-    cdef double* entry = <double*> cnp.PyArray_DATA(result)  # (i, j) is at j * width + i
-    with nogil:
-        for i in range(s.members):
-            read_row(s, i, &row)
-            for a in range(row.size):
-                column = row.columns[a]
-                if free[column]:
-                    for b in range(row.size):
-                        if row.columns[b] >= column and free[row.columns[b]]:
-                            entry[column * width + row.columns[b]] += weight[i] * row.values[a] * row.values[b]
-        for column in range(s.components):
-            entry[column * width + column] += scale[column] * (shift if free[column] else 1)
-            if s.host.rows != NULL and free[column]:
-                for a in range(s.host.rows[column], s.host.rows[column + 1]):
-                    i = s.host.columns[a]
-                    if i >= column and free[i]:
-                        entry[column * width + i] += s.host.values[a]
-    return result
-
-
 cdef class Gram:
     """The lower triangle of Bᵀ diag(weights) B + host in CSC form, with one pattern for all weights.
 

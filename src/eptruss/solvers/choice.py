@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from functools import cached_property
 
 from .._threads import available_memory
 from ..errors import ModelError
@@ -35,11 +36,15 @@ class Choice:
 
     def whole_costs(self) -> tuple[float, float]:
         """An iteration with, and a factorisation of, the whole matrix; infinite if it will not fit."""
+        return (float("inf"), float("inf")) if self._exhausted else self._guessed_costs
+
+    @cached_property
+    def _guessed_costs(self) -> tuple[float, float]:
         layout = self._layout
         entries, flops = guess_factor(layout.unknowns, layout.widest * layout.dim)
         if not rslab_usable():
             entries, flops = 2 * entries, 6 * flops
-        if self._exhausted or (entries > 1e6 and 20 * entries > available_memory()):
+        if entries > 1e6 and 20 * entries > available_memory():
             return float("inf"), float("inf")
         solve, factorise = factor_costs(entries, flops)
         return pass_cost(layout) + solve, factorise

@@ -23,8 +23,8 @@ log = logging.getLogger("eptruss")
 
 ROUND_OFF = 2e-15  # the out-of-balance force, over the largest force, that cannot be told from zero
 _MOST_ITERATIONS = 20_000
+_SLOW_MULTILEVEL = 1000  # iterations; before that, the tangent makes a worse coarse correction than K does
 _MOVED, _UNBOUNDED = _core.Outcome.MOVED, _core.Outcome.UNBOUNDED
-_NOISE = np.random.default_rng(0).uniform(-1, 1, 512)
 
 
 class Goal:
@@ -97,7 +97,7 @@ class Descent:
                     metric, restart = self.choice.metric, True
                     apply = self._complete(metric.elastic)
                     window = max(1, round(metric.refresh_cost / metric.iteration_cost))
-                if point.softened or refreshes:
+                if (point.softened or refreshes) and (metric.exact or count >= _SLOW_MULTILEVEL):
                     apply, restart = self._complete(self._refreshed(goal)), True
                     refreshes += 1
                 due = count + (window if metric.exact else max(2 * window, count // 2))
@@ -214,10 +214,7 @@ class Descent:
     def _probe(self, seed: int) -> Floats | None:
         """Release the elastic structure from a random shape. Return what stays of it, if anything does."""
         layout, point = self._layout, self._point
-        small = seed == 0 and layout.size <= len(_NOISE)
-        shape = (
-            _NOISE[: layout.size] if small else np.random.default_rng(seed).uniform(-1, 1, layout.size)
-        ) * point.free
+        shape = np.random.default_rng(seed).uniform(-1, 1, layout.size) * point.free
         if self.motions:
             shape -= self.motions.part(shape)
         layout.members.stay_elastic()

@@ -79,7 +79,10 @@ class Factoriser:
             self._bytes = estimate["transient_peak_bytes"]
 
     def factorise(self, weights: Floats, shift: float | Floats, host_weight: float = 1.0) -> Solve:
-        """Add an array `shift` to the diagonal; a scalar is relative to it, or to 1 where it is zero."""
+        """The function that solves, for a vector or for the columns of a matrix.
+
+        An array `shift` is added to the diagonal; a scalar is relative to it, or to 1 where it is zero.
+        """
         values = self._gram.values(np.ascontiguousarray(weights, float), host_weight)
         diagonal = self._gram.pointers[:-1]
         if len(diagonal) == 0:
@@ -90,7 +93,8 @@ class Factoriser:
                 raise FactorisationError(f"the factor needs {self._bytes / 1e9:.1f} GB, more than is free")
             interrupt = rslab.Interrupt()
             try:
-                return self._run(lambda: self._symbolic.factor(values, force_accept=True, interrupt=interrupt)).solve
+                factor = self._run(lambda: self._symbolic.factor(values, force_accept=True, interrupt=interrupt))
+                return lambda b: factor.solve(b) if b.ndim == 1 else factor.solve_many(b)
             except FactorisationError as error:
                 log.info("rslab failed, so SuperLU takes over: %s", error)
             finally:
@@ -99,7 +103,11 @@ class Factoriser:
         matrix = sp.csc_array(lower + sp.tril(lower, -1).T)
         matrix.indptr, matrix.indices, _ = csr_arrays(matrix)
         solve = self._run(lambda: (self._backend or superlu)(matrix))
-        return lambda b: np.ascontiguousarray(solve(b), float).reshape(b.shape)
+
+        def solve_one(b: Floats) -> Floats:
+            return np.ascontiguousarray(solve(b), float).reshape(b.shape)
+
+        return lambda b: solve_one(b) if b.ndim == 1 else np.apply_along_axis(solve_one, 0, b)
 
     def _lower(self, values: Floats) -> Sparse:
         size = len(self._gram.pointers) - 1

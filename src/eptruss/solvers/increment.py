@@ -17,14 +17,18 @@ from ..results import Record, Step
 from ..truss import Truss
 from .apg import Proximal
 from .collapse import Collapse, ultimate_forces
-from .descent import Descent, Goal
+from .condensed import Condensed
+from .descent import ROUND_OFF, Descent, Goal
 from .layout import Layout
+from .metrics import SHIFT, Direct
 from .patterns import Patterns
 from .settings import APG, Factored, Options
 
 log = logging.getLogger("eptruss")
 
 _LARGE_ROTATION = 0.1  # radians; the strain that the theory leaves out is then 0.5%
+_SUSPECT_FORCE = 1e8  # times the load: only round-off in the geometry may be holding the structure up
+_SMALL = 200  # components
 _FACTORISATIONS_A_PROOF = 12
 
 
@@ -52,6 +56,7 @@ class Solver:
 
     _descent: Descent | None = None
     _proximal: Proximal | None = None
+    _condensed: Condensed | None = None
     _announced = False  # the free motions have been warned of
 
     def __init__(self, model: Model, options: Options) -> None:
@@ -63,6 +68,8 @@ class Solver:
         # Below this displacement, no bar can have turned far.
         self._safe_displacement = _LARGE_ROTATION / 4 * layout.members.shortest if isinstance(model, Truss) else np.inf
         self.point.coupling = None if layout.host is None else layout.host.dot
+        plain = options.callback is None and (options.method is None or options.method == Factored())
+        self._small = plain and layout.size <= _SMALL
         if isinstance(options.method, APG) and layout.unknowns:
             self._proximal = Proximal(layout, options.method)
 
@@ -81,6 +88,13 @@ class Solver:
         if not self.layout.unknowns:
             self.stand(state, actions, goal)
             return self.finish(state, actions, goal, type(self.options.method or Factored()).__name__.lower())
+        if self._small and state.step is None and actions.displacements is None and actions.initial_strains is None:
+            self.stand(state, actions, goal)
+            count = _core.newton_from_rest(self.point, SHIFT, ROUND_OFF, min(goal.limit or 30, 30))
+            if count >= 0 and self.point.largest_force <= _SUSPECT_FORCE * goal.load:
+                goal.iterations = count
+                goal.residual = self.point.imbalance / (max(goal.load, 1e-2 * self.point.largest_force) or 1)
+                return self.finish(state, actions, goal, "factored")
         descent = self.descent
         self.check_loads(actions.loads)
         goal.doubt = _Doubt(self, state, actions)
@@ -92,8 +106,12 @@ class Solver:
         self.stand(state, actions, goal, guess)
         closed = state.step is None or state.trial_forces is state.step.forces
         if not (complete and closed and not self.point.softened and descent.balanced(goal)[0]):
+            metric = descent.choice.metric
+            if complete and closed and self.point.softened and isinstance(metric, Direct) and not descent.motions:
+                self._condensed = self._condensed or Condensed(self.layout, metric)
+                goal.iterations += self._condensed.improve(goal.tol / 10)
             descent.minimise(goal)
-        if self.point.largest_force > 1e8 * max(goal.load, goal.start_force):  # held up by round-off in the geometry?
+        if self.point.largest_force > _SUSPECT_FORCE * max(goal.load, goal.start_force):
             goal.doubt(np.inf)
         return self.finish(state, actions, goal, descent.choice.metric.name)
 

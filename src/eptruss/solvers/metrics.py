@@ -9,11 +9,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from .. import _core
 from .._arrays import Floats
-from .factorise import Backend, FactorisationError, Factoriser
+from .factorise import Backend, FactorisationError, Factoriser, Solve
 from .layout import Layout
 
 Apply = Callable[[], None]
@@ -52,7 +51,7 @@ def factor_costs(entries: float, flops: float) -> tuple[float, float]:
 
 
 class Band(Metric):
-    """LAPACK's band Cholesky factorisation, for small and slender structures."""
+    """A band Cholesky factorisation, for small and slender structures."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -62,19 +61,11 @@ class Band(Metric):
         self.elastic = self.prepare(layout.members.stiffness)
 
     def prepare(self, weights: Floats) -> Apply:
-        point = self._layout.point
         for shift in (SHIFT, 1e-11):
-            factor, failed = dpbtrf(_core.band(point, weights, self._layout.scales, shift), 1, overwrite_ab=1)
-            if not failed:
-                break
-        else:
-            raise FactorisationError("the stiffness matrix is not positive semi-definite")
-        g, z, free = point.g, point.z, point.free
-
-        def apply() -> None:
-            z[:] = dpbtrs(factor, g * free, 1, overwrite_b=1)[0]
-
-        return apply
+            factor = _core.BandFactor(self._layout.point, weights, self._layout.scales, shift)
+            if not factor.failed:
+                return factor.apply
+        raise FactorisationError("the stiffness matrix is not positive semi-definite")
 
 
 class Direct(Metric):
@@ -87,11 +78,17 @@ class Direct(Metric):
         entries, flops = guess_factor(layout.unknowns, layout.widest * layout.dim)
         solve_cost, self.refresh_cost = factor_costs(factoriser.entries or 2 * entries, factoriser.flops or 6 * flops)
         self.iteration_cost = pass_cost(layout) + solve_cost
-        self.elastic = self.prepare(layout.members.stiffness)
+        self.solve = self._factorise(layout.members.stiffness)  # with the elastic stiffness, over the unknowns
+        self.elastic = self._applying(self.solve)
 
     def prepare(self, weights: Floats) -> Apply:
+        return self._applying(self._factorise(weights))
+
+    def _factorise(self, weights: Floats) -> Solve:
+        return self._factoriser.factorise(weights, SHIFT * self._layout.scales[self._free])
+
+    def _applying(self, solve: Solve) -> Apply:
         g, z, free = self._layout.point.g, self._layout.point.z, self._free
-        solve = self._factoriser.factorise(weights, SHIFT * self._layout.scales[free])
 
         def apply() -> None:
             z[free] = solve(g[free])

@@ -27,7 +27,7 @@ def cluster_size(layout: Layout) -> int:
     if layout.geometry is None:
         return 0
     size = 8.0
-    while size < layout.nodes and _guess_coarse(layout, size)[0] > 8 * layout.count:
+    while size < layout.nodes and _guess_coarse(layout, size)[0] > 4 * layout.count:
         size *= 1.2
     return round(size)
 

@@ -1,0 +1,62 @@
+# Conjugate gradients on the few members that yield, with the rest of the structure condensed away.
+
+
+cdef hot sparse_combination(
+    const double* rows, Py_ssize_t stride, const double* x, Py_ssize_t n, double* y
+) noexcept nogil:
+    """y = Gx for a symmetric G. Most of x is zero."""
+    cdef Py_ssize_t j
+    clear(y, n)
+    for j in range(n):
+        if x[j] != 0:
+            add_multiple(y, x[j], rows + j * stride, n)
+
+
+def relax_condensed(Iterate point not None, chosen, cnp.ndarray flexibility not None, relief, double tol, int limit):
+    """Find the forces `relief` that, acting along the `chosen` members, make up for their yielding.
+
+    `flexibility` has BK⁻¹Bᵀ of those members in its upper left corner. The point stands at the elastic
+    response to the loads and to `relief`, which is updated; the point is not. Returns whether it converged.
+    """
+    cdef const Law* law = point.w.law
+    cdef Py_ssize_t i, j, n = len(chosen), stride = flexibility.shape[0]
+    if n > stride:
+        raise ValueError("the core expected a row of the flexibility for each chosen member")
+    cdef const int* member = indices(chosen, n, point.w.s.members)
+    cdef const double* G = doubles(flexibility, stride * stride)
+    cdef double* y = doubles(relief, n)
+    cdef double[::1] t = empty(n), loss = empty(n), r = empty(n), w = zeros(n), d = zeros(n), c = zeros(n)
+    cdef double q, tangent, product = 0, last, cross, first = 0, beta, slope, curvature, alpha = 0
+    cdef int count
+    cdef bint converged = False
+    with nogil:
+        for j in range(n):
+            t[j] = point.w.t[member[j]]
+        for count in range(limit):
+            cross = 0
+            for j in range(n):
+                i = member[j]
+                y[j] += alpha * d[j]
+                t[j] += alpha * c[j] * law.k[i]
+                q, tangent = t[j], law.k[i]
+                if not law.lower[i] <= q <= law.upper[i]:
+                    respond(law, i, 1, &t[j], &q, &tangent)
+                r[j], loss[j] = y[j] - (t[j] - q), law.k[i] - tangent
+                cross += r[j] * w[j]
+            sparse_combination(G, stride, &r[0], n, &w[0])
+            last = product
+            inner_product(&r[0], &w[0], n, &product)
+            first = larger(first, product)
+            converged = product <= tol * tol * first
+            if converged:
+                break
+            beta = larger((product - cross) / last, 0) if count else 0
+            slope = curvature = 0
+            for j in range(n):
+                d[j], c[j] = beta * d[j] - r[j], beta * c[j] - w[j]
+                slope += r[j] * c[j]
+                curvature += (d[j] - loss[j] * c[j]) * c[j]
+            if not fabs(slope) < 1e4 * curvature:
+                break
+            alpha = -slope / curvature
+    return converged
