@@ -1,0 +1,172 @@
+"""The `eptruss` command: its arguments, messages and exit codes. Steps count from 1 here, as in the files."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import __version__, gallery, io
+from .errors import CollapseError, ConvergenceError, MechanismError, ModelError
+from .io._run import Report, run_job
+from .job import Job
+from .material import Material
+from .truss import Truss
+
+_OUTCOMES: tuple[tuple[type[BaseException] | tuple[type[BaseException], ...], str, int], ...] = (
+    (CollapseError, "collapse", 3),
+    (MechanismError, "mechanism", 4),
+    (ConvergenceError, "no convergence", 5),
+    (KeyboardInterrupt, "interrupted", 130),
+    (ModelError, "bad input", 2),
+    ((OSError, ImportError, MemoryError), "failed", 1),
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    report: Report = {"status": "ok", "notes": []}
+    code = 0
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            options.command(options, report)
+        except BaseException as error:
+            outcome = next((outcome for outcome in _OUTCOMES if isinstance(error, outcome[0])), None)
+            if outcome is None:
+                raise
+            _, report["status"], code = outcome
+            report["error"] = str(error) or type(error).__name__
+    report["warnings"] = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
+    if options.json:
+        print(json.dumps(report, indent=2))
+    else:
+        _print(report)
+    return code
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="eptruss",
+        description="Quasi-static elastoplastic analysis of trusses.",
+        epilog="exit codes: 0 done, 1 a file or package is unavailable, 2 bad input, 3 collapse, 4 mechanism, "
+        "5 no convergence, 130 interrupted",
+    )
+    parser.add_argument("--version", action="version", version=f"eptruss {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    run = commands.add_parser("run", help="solve a model and write its results")
+    check = commands.add_parser("check", help="validate a model without solving it")
+    example = commands.add_parser("example", help="write a model to start from")
+    for command, action in ((run, _run), (check, _check), (example, _example)):
+        command.set_defaults(command=action)
+        command.add_argument("--json", action="store_true", help="print the summary as JSON")
+        if command is not example:
+            command.add_argument(
+                "file", metavar="FILE", help="an .inp deck, an .xlsx workbook or a folder of CSV files"
+            )
+            command.add_argument("--encoding", help="of text that is neither Unicode nor Windows-1252")
+    run.add_argument("--out", metavar="DIR", help="the folder for the results (default: FILE's name and _results)")
+    run.add_argument("--method", default="auto", choices=("auto", "apg", "multilevel", "factored"))
+    run.add_argument("--threads", type=int, metavar="N", help="default: as the model and the machine warrant")
+    run.add_argument("--tol", type=float, default=1e-8, help="the equilibrium tolerance (default: 1e-8)")
+    run.add_argument("--max-iterations", type=int, metavar="N", help="in one step")
+    run.add_argument("--steps", default="all", help="which to write: all (default), last, every:N, or as in 1,5,10-20")
+    run.add_argument("--no-pictures", action="store_true", help="write no PNG files")
+    run.add_argument("--no-paraview", action="store_true", help="write no ParaView series")
+    example.add_argument(
+        "path",
+        nargs="?",
+        default="example",
+        metavar="PATH",
+        help="an .xlsx or .inp file, or a folder (default: example)",
+    )
+    example.add_argument("--paper", type=int, choices=(1, 2, 3, 4), help="one of the paper's barrel vaults")
+    example.add_argument("--size", type=int, metavar="N", help="its number of bays each way")
+    return parser
+
+
+def _check(options: argparse.Namespace, report: Report) -> Job:
+    job = io.read(options.file, encoding=options.encoding)
+    report |= {"nodes": len(job.model.fixed), "members": len(job.model._lengths), "steps": len(job)}
+    return job
+
+
+def _run(options: argparse.Namespace, report: Report) -> None:
+    job, source = _check(options, report), Path(options.file).resolve()
+    folder = Path(options.out or f"{source.stem}_results")
+    if folder.resolve() == source:
+        raise ModelError(f"the results would overwrite the tables in {folder}; give --out another folder")
+    settings = {key: getattr(options, key) for key in ("method", "threads", "tol", "max_iterations")}
+    wanted = _selection(options.steps, len(job))
+    run_job(job, settings, folder, wanted, report, pictures=not options.no_pictures, paraview=not options.no_paraview)
+
+
+def _selection(text: str, count: int) -> Callable[[int], bool]:
+    """Whether a step is to be written. The last one that converges always is."""
+    text = text.lower().replace(" ", "")
+    if every := re.fullmatch(r"every:([1-9]\d*)", "every:1" if text == "all" else text):
+        return lambda step: step % int(every[1]) == 0
+    spans = []
+    for item in text.split(","):
+        span = re.fullmatch(r"(\d+)(?:-(\d+))?", item.replace("last", str(count)))
+        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= count:
+            raise ModelError(f"--steps takes all, last, every:N, or steps and ranges from 1 to {count}, not {item!r}")
+        spans.append(range(int(span[1]), int(span[2] or span[1]) + 1))
+    return lambda step: any(step in span for span in spans)
+
+
+def _example(options: argparse.Namespace, report: Report) -> None:
+    path = Path(options.path)
+    if path.is_file() or (path.is_dir() and any(path.iterdir())):
+        raise ModelError(f"{path} exists already; give another name")
+    if options.size is not None and options.paper is None:
+        raise ModelError("--size goes with --paper")
+    io.write(gallery.example(options.paper, options.size) if options.paper else _bridge(), path)
+    report["written"] = str(path)
+    report["notes"].append(f"solve it with: eptruss run {path}")
+
+
+def _bridge() -> Job:
+    """A Warren girder of 12 m, loaded beyond yield and unloaded, in newtons and metres."""
+    nodes = [[1.5 * i, 2.0 * (i % 2)] for i in range(9)]
+    members = [(i, i + j) for j in (1, 2) for i in range(9 - j)]
+    fixed = np.zeros((9, 2), bool)
+    fixed[0] = fixed[8, 1] = True
+    names = [f"{'BT'[i % 2]}{i // 2 + 1}" for i in range(9)]
+    labels: dict[str, Any] = {"node_labels": names, "member_labels": [f"{names[a]}-{names[b]}" for a, b in members]}
+    truss = Truss(nodes, members, 1e-3, Material(210e9, 235e6, isotropic=10e9), fixed, **labels)
+    pattern = np.zeros((9, 2))
+    pattern[[2, 4, 6], 1] = -1e3
+    return Job(truss, [load * pattern for load in (0, 40, 75, 85, 95, 50, 0)])
+
+
+def _print(report: Report) -> None:
+    lines = []
+    if "nodes" in report:
+        lines.append("{nodes:,} nodes, {members:,} members, {steps:,} steps".format(**report))
+        if "steps_solved" not in report and report["status"] == "ok":
+            lines.append("no problems found")
+    if report.get("steps_solved"):
+        lines += [
+            "solved {steps_solved:,} steps by the {method} method in {seconds:.3g} s".format(**report),
+            "largest displacement  {value:.6g} at node {node} in step {step}".format(**report["largest_displacement"]),
+            "largest stress        {value:.6g} in member {member} in step {step}".format(**report["largest_stress"]),
+            "members yielded       {members_yielded:,}".format(**report),
+            "largest residual      {residual:.1e}".format(**report),
+        ]
+    if "written" in report:
+        lines.append(f"written to {report['written']}")
+    remarks = [f"note: {note}" for note in report["notes"]] + [f"warning: {text}" for text in report["warnings"]]
+    if "error" in report:
+        remarks.append("interrupted" if report["status"] == "interrupted" else f"error: {report['error']}")
+    for stream, texts in ((sys.stdout, lines), (sys.stderr, remarks)):
+        for text in texts:
+            encoding = stream.encoding or "utf-8"
+            print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

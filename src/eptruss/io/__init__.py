@@ -1,0 +1,48 @@
+"""Files: input decks, tables, meshes and results."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+from ..errors import ModelError
+from ..job import Job
+from ..truss import Truss
+from ._deck.reader import read_deck
+from ._deck.writer import write_deck
+from ._mesh import read_mesh
+from ._results import write_results
+from ._tables.reader import read_tables
+from ._tables.writer import write_tables
+
+__all__ = ["read", "read_mesh", "write", "write_results"]
+
+
+def read(path: str | PathLike[str], *, encoding: str | None = None) -> Job:
+    """A `Job` from an `.inp` deck, an `.xlsx` workbook or a folder of CSV files.
+
+    `encoding` is for text in a legacy code page other than Windows-1252.
+    """
+    source = Path(path)
+    if not source.exists():
+        raise ModelError(f"{source}: there is no such file or folder")
+    if source.is_dir() or source.suffix.lower() in (".xlsx", ".xlsm"):
+        return read_tables(source, encoding)
+    if source.suffix.lower() == ".inp":
+        return read_deck(source, encoding)
+    raise ModelError(f"{source}: expected an .inp deck, an .xlsx workbook, or the folder that holds the CSV files")
+
+
+def write(job: Job, path: str | PathLike[str]) -> None:
+    """Write a job as a deck (`.inp`), a workbook (`.xlsx`) or, for a path with no suffix, a folder of CSV files."""
+    target = Path(path)
+    if not isinstance(job, Job) or not isinstance(job.model, Truss):
+        raise ModelError("only the Job of a Truss can be written to a deck or to tables")
+    if not len(job):
+        raise ModelError("the job has no steps to write")
+    if target.suffix.lower() == ".inp":
+        write_deck(job, job.model, target)
+    elif target.suffix.lower() in ("", ".xlsx") or target.is_dir():
+        write_tables(job, job.model, target)
+    else:
+        raise ModelError(f"{target}: the name must end in .inp or .xlsx, or have no suffix for a folder of CSV files")

@@ -1,0 +1,118 @@
+"""Result files: two CSV tables, an `.npz` history and a ParaView series. Steps count from 1 in them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from .._files import replacing
+from .._optional import optional
+from ..errors import ModelError
+from ..results import History, Step
+from ..truss import Truss
+from ._parts import labels_of
+from ._text import as_cell
+
+PICTURES = ("deformed.png", "plastic_strain.png", "load_displacement.png", "hysteresis.png", "mechanism.png")
+_MEMBER_FIELDS = {"force": "forces", "stress": "stresses", "strain": "strains", "plastic_strain": "plastic_strains"}
+_ROWS = 50_000  # formatted at a time
+
+
+def write_results(
+    truss: Truss, history: Iterable[Step], folder: str | PathLike[str], *, paraview: bool = False
+) -> None:
+    """Write `nodes.csv`, `members.csv` and `results.npz`, and with `paraview` also `results.pvd`."""
+    steps = list(history)
+    if not isinstance(truss, Truss) or any(
+        step.displacements.shape != truss.nodes.shape or step.forces.shape != truss.area.shape for step in steps
+    ):
+        raise ModelError("write_results needs the Truss that the steps belong to")
+    writer = ResultWriter(truss, Path(folder), paraview)
+    for number, step in enumerate(steps, 1):
+        writer.add(number, step)
+    writer.finish()
+
+
+class ResultWriter:
+    """Writes steps as they arrive, in place of the results of any earlier run in the folder."""
+
+    def __init__(self, truss: Truss, folder: Path, paraview: bool) -> None:
+        self._truss, self._folder = truss, folder
+        self._meshio = optional("meshio", "the ParaView series") if paraview else None
+        self.steps: dict[int, Step] = {}
+        axes = "xyz"[: truss.nodes.shape[1]]
+        headers = {
+            "nodes.csv": ["step", "node", *(f"u{axis}" for axis in axes), *(f"r{axis}" for axis in axes)],
+            "members.csv": ["step", "member", *_MEMBER_FIELDS],
+        }
+        for name, header in headers.items():
+            if (folder / name).is_file():
+                with (folder / name).open(encoding="utf-8-sig", errors="replace") as file:
+                    if not file.readline().startswith(",".join(header[:2])):
+                        raise ModelError(f"{folder / name} is not a result file and would be lost; use another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        series = [path for path in (folder / "paraview").glob("*") if re.fullmatch(r"step_\d+\.vtu", path.name)]
+        for stale in (*series, *(folder / name for name in ("results.npz", "results.pvd", *PICTURES))):
+            stale.unlink(missing_ok=True)
+        self._labels = [[as_cell(label) for label in labels] for labels in labels_of(truss)]
+        plain = all("".join(labels).isascii() for labels in self._labels)
+        for name, header in headers.items():  # Excel reads UTF-8 only after a byte-order mark
+            (folder / name).write_text(",".join(header) + "\n", "utf-8" if plain else "utf-8-sig")
+        self._sizes = self._measure()
+
+    def _measure(self) -> dict[Path, int]:
+        return {path: path.stat().st_size for path in (self._folder / "nodes.csv", self._folder / "members.csv")}
+
+    def add(self, number: int, step: Step) -> None:
+        """Append a step to both tables, whole or not at all."""
+        columns = np.hstack([step.displacements, step.reactions]), np.column_stack(list(_member_data(step).values()))
+        try:
+            for path, labels, table in zip(self._sizes, self._labels, columns, strict=True):
+                row: Callable[..., str] = (f"{number},{{}}" + ",{!r}" * table.shape[1] + "\n").format
+                with path.open("a", encoding="utf-8", newline="") as file:
+                    for first in range(0, len(labels), _ROWS):
+                        file.writelines(
+                            map(row, labels[first : first + _ROWS], *table[first : first + _ROWS].T.tolist())
+                        )
+            self._write_mesh(number, step)
+            self._sizes, self.steps[number] = self._measure(), step
+        except BaseException:
+            for path, size in self._sizes.items():
+                with path.open("rb+") as file:
+                    file.truncate(size)
+            raise
+
+    def _write_mesh(self, number: int, step: Step) -> None:
+        if self._meshio is None:
+            return
+        truss = self._truss
+        spatial = ((0, 0), (0, 3 - truss.nodes.shape[1]))
+        points = {"displacement": np.pad(step.displacements, spatial), "reaction": np.pad(step.reactions, spatial)}
+        cells = {name: [values] for name, values in (_member_data(step) | {"area": truss.area}).items()}
+        if truss.node_labels is not None and truss.node_labels.dtype.kind != "U":
+            points["node"] = truss.node_labels
+        if truss.member_labels is not None and truss.member_labels.dtype.kind != "U":
+            cells["member"] = [truss.member_labels]
+        (self._folder / "paraview").mkdir(exist_ok=True)
+        mesh = self._meshio.Mesh(np.pad(truss.nodes, spatial), [("line", truss.members)], points, cells)
+        mesh.write(self._folder / _mesh_name(number))
+
+    def finish(self) -> None:
+        """Write the files that hold all steps."""
+        History(self.steps.values()).save(self._folder / "results.npz")
+        if self._meshio is not None:
+            entries = "".join(f'<DataSet timestep="{number}" file="{_mesh_name(number)}"/>\n' for number in self.steps)
+            with replacing(self._folder / "results.pvd") as path:
+                path.write_text(f'<VTKFile type="Collection">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n')
+
+
+def _member_data(step: Step) -> dict[str, np.ndarray]:
+    return {name: getattr(step, field) for name, field in _MEMBER_FIELDS.items()}
+
+
+def _mesh_name(number: int) -> str:
+    return f"paraview/step_{number:06}.vtu"

@@ -1,0 +1,1 @@
+"""Workbooks and folders of CSV files. docs/files.md gives the format."""

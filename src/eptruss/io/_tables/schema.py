@@ -1,0 +1,36 @@
+"""The tables and their columns."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+
+class Schema(NamedTuple):
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+
+TABLES = {
+    "nodes": Schema(("node", "x"), ("y", "z")),
+    "members": Schema(("member", "node1", "node2", "area"), ("material",)),
+    "materials": Schema(("material", "E"), ("yield_stress", "compression_yield_stress", "isotropic", "kinematic")),
+    "curves": Schema(("material", "plastic_strain", "stress"), ()),
+    "supports": Schema(("node",), ("x", "y", "z")),
+    "loads": Schema(("node",), ("step", "fx", "fy", "fz")),
+    "displacements": Schema(("node",), ("step", "ux", "uy", "uz")),
+    "initial_strains": Schema(("member", "strain"), ("step",)),
+}
+NEEDED = ("nodes", "members", "materials", "supports")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "readme")
+_ALIASES = {"start": "node1", "end": "node2", "from": "node1", "to": "node2", "nodei": "node1", "nodej": "node2"}
+
+
+def key_of(name: str) -> str:
+    """A table's or column's name without case, spaces and underscores."""
+    key = re.sub(r"[\s_-]", "", name).casefold()
+    return _ALIASES.get(key, key)
+
+
+def is_remark(name: str) -> bool:
+    return key_of(name) in REMARKS or name.lstrip().startswith("#")

@@ -1,0 +1,84 @@
+"""Text as people save it, and the problems found in it."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from ..errors import ModelError
+
+MAX_STEPS = 1_000_000
+MAX_RANGE = 20_000_000  # labels that one deck may generate
+_SHOWN = 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors put in place of a space or a minus sign, and invisible characters.
+_LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+
+
+class Problems:
+    """Collects what is wrong with an input, so that one error can list it all."""
+
+    def __init__(self) -> None:
+        self._found: list[str] = []
+
+    def add(self, place: str, message: str) -> None:
+        self._found.append(f"{place}: {message}")
+        if len(self._found) > 10 * _SHOWN:
+            self.check()
+
+    def check(self) -> None:
+        if found := list(dict.fromkeys(self._found)):
+            lines = found[:_SHOWN] + ["and more"] * (len(found) > _SHOWN)
+            raise ModelError(
+                lines[0] if len(lines) == 1 else "the input has several problems:\n  " + "\n  ".join(lines)
+            )
+
+
+def tidy(text: str) -> str:
+    if not text.isascii():
+        for odd, plain in _LOOKALIKES.items():
+            text = text.replace(odd, plain)
+    return text
+
+
+def read_text(path: Path, encoding: str | None) -> str:
+    """The file's text with plain line ends. What is neither marked nor valid UTF-8 is taken as Windows-1252."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise ModelError(f"{path}: cannot be read: {error.strerror}") from None
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if marked is None and b"\0" in data[:4]:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    for name in [marked] if marked else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(name)
+        except UnicodeError as error:
+            line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        except LookupError:
+            raise ModelError(f"{name!r} is not a known encoding") from None
+        else:
+            if "\0" in text:
+                raise ModelError(f"{path}: is not a text file")
+            return tidy(re.sub("\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a")
+    raise ModelError(f"{path}:{line}: is not {name} text; save it as UTF-8, or name its encoding")
+
+
+def as_cell(label: object) -> str:
+    """A label as a CSV field that no spreadsheet takes for a formula."""
+    text = str(label)
+    if isinstance(label, str) and text.lstrip("'").startswith(("=", "+", "-", "@", "\t", "\r")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\r\n]', text) else text
+
+
+def from_cell(text: str) -> str:
+    """Undo the guard of `as_cell`."""
+    return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -1,0 +1,133 @@
+"""Pictures. Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats
+from ._optional import optional
+from .errors import ModelError
+from .results import History, Progress, Step
+from .truss import Truss
+
+__all__ = ["convergence", "deformed", "hysteresis", "load_displacement", "mechanism"]
+
+_COLOURS = {"force": "forces", "stress": "stresses", "strain": "strains", "plastic_strain": "plastic_strains"}
+_DIVERGING = ("#08408c", "#4a98d4", "#b8b8b8", "#ee8247", "#a50f15")  # grey, not white, so that no member vanishes
+_SHADES = 65
+
+
+def deformed(truss: Truss, step: Step, color: str = "force", *, scale: float | None = None, ax: Any = None) -> Any:
+    """The deformed shape, coloured by "force", "stress", "strain" or "plastic_strain".
+
+    By default the displacements are magnified until the largest is a twentieth of the structure.
+    """
+    if color not in _COLOURS:
+        raise ModelError(f"color must be one of {', '.join(map(repr, _COLOURS))}, not {color!r}")
+    motion = _motion(truss, step.displacements)
+    scale = float(f"{_magnification(truss, motion):.2g}") if scale is None else scale
+    ax = _structure(truss, scale * motion, getattr(step, _COLOURS[color]), color.replace("_", " "), ax)
+    ax.set_title(f"Deformed shape, displacements × {scale:g}")
+    return ax
+
+
+def mechanism(truss: Truss, motion: Any, *, ax: Any = None) -> Any:
+    """A mechanism, coloured by elongation: an array, or a `LimitLoad`, `CollapseError` or `MechanismError`."""
+    motion = _motion(truss, getattr(motion, "mechanism", motion))
+    elongations = np.round(truss._compatibility() @ motion.ravel() / (np.abs(motion).max() or 1), 9)
+    ax = _structure(truss, 2 * _magnification(truss, motion) * motion, elongations, "elongation", ax)
+    ax.set_title("Mechanism")
+    return ax
+
+
+def load_displacement(history: History, node: int, axis: int, loads: ArrayLike | None = None, *, ax: Any = None) -> Any:
+    """Load against the displacement of a node along an axis.
+
+    `loads` has one number a step. By default it is a pushover's load factor, and otherwise the total load
+    along that axis, which the reactions balance.
+    """
+    name, label = "xyz"[axis], "load"
+    if loads is None and history.factors is not None:
+        loads, label = history.factors, "load factor"
+    elif loads is None:
+        loads, label = -history.reactions[:, :, axis].sum(axis=1), f"total load along {name}"
+    return _path(history.displacements[:, node, axis], loads, f"displacement along {name}", label, ax)
+
+
+def hysteresis(history: History, member: int, *, ax: Any = None) -> Any:
+    """A member's stress against its strain."""
+    return _path(history.strains[:, member], history.stresses[:, member], "strain", "stress", ax)
+
+
+def convergence(source: Step | Iterable[Progress], *, label: str | None = None, ax: Any = None) -> Any:
+    """The residual by iteration, from a step of `APG(record=True)` or from what a callback collected."""
+    if not isinstance(source, Step):
+        iterations, residuals = np.array([(p.iterations, p.residual) for p in source]).reshape(-1, 2).T
+    elif source.record is None:
+        raise ModelError("the step has no record: solve with APG(record=True), or pass what a callback collected")
+    else:
+        iterations, residuals = np.arange(len(source.record.residual)) + 1, source.record.residual
+    ax = ax or _axes(2)
+    ax.semilogy(iterations, residuals, label=label)
+    ax.set(xlabel="iteration", ylabel="residual")
+    if label:
+        ax.legend()
+    return ax
+
+
+def _axes(dim: int) -> Any:
+    figure = optional("matplotlib.pyplot", "plotting").figure(layout="constrained")
+    return figure.add_subplot(projection="3d" if dim == 3 else None)
+
+
+def _path(x: Floats, y: Any, xlabel: str, ylabel: str, ax: Any) -> Any:
+    ax = ax or _axes(2)
+    ax.plot(x, y, marker="o" if len(x) <= 50 else None, markersize=3, linewidth=1)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.locator_params(axis="x", nbins=6)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def _motion(truss: Truss, values: ArrayLike) -> Floats:
+    if not isinstance(truss, Truss):
+        raise ModelError("only a Truss has a shape to draw")
+    return truss._nodal("the displacements", values)
+
+
+def _magnification(truss: Truss, motion: Floats) -> float:
+    return float(np.ptp(truss.nodes, axis=0).max() / 20 / np.abs(motion).max()) if motion.any() else 1.0
+
+
+def _structure(truss: Truss, motion: Floats, values: Floats, label: str, ax: Any) -> Any:
+    """Members of one shade are one broken line, which draws far faster than a collection of segments."""
+    matplotlib = optional("matplotlib", "plotting")
+    dim, count = truss.nodes.shape[1], len(values)
+    ax = ax or _axes(dim)
+    before, after = (np.pad(points, ((0, 0), (0, int(dim == 1)))) for points in (truss.nodes, truss.nodes + motion))
+    width = float(np.clip(25 / count**0.4, 0.25, 2.5))
+
+    def draw(points: Floats, members: Sequence[Any] | np.ndarray, **style: Any) -> None:
+        ends = np.pad(points[members], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        ax.plot(*ends.reshape(-1, points.shape[1]).T, **style)
+
+    if count <= 500:
+        draw(before, truss.members, color="0.8", linewidth=width / 2, linestyle=":")
+    reach = np.abs(values).max() or 1.0
+    colours = matplotlib.colors.LinearSegmentedColormap.from_list("eptruss", _DIVERGING, _SHADES)
+    shades = np.rint((values / reach + 1) / 2 * (_SHADES - 1)).astype(int)
+    for shade in sorted(np.unique(shades), key=lambda shade: abs(shade - _SHADES // 2)):  # the extremes on top
+        draw(after, truss.members[shades == shade], color=colours(shade), linewidth=width)
+    ax.plot(*after[truss.fixed.any(1)].T, "k^", markersize=1.5 + 2 * width)
+    ax.set(xlabel="x", ylabel="y")
+    if dim == 3:
+        ax.set_zlabel("z")
+        ax.locator_params(nbins=4)
+    ax.set_aspect("equal", adjustable="box" if dim == 3 else "datalim")
+    key = optional("matplotlib.cm", "plotting").ScalarMappable(matplotlib.colors.Normalize(-reach, reach), colours)
+    ax.figure.colorbar(key, ax=ax, label=label, shrink=0.7, pad=0.1 if dim == 3 else 0.03)
+    return ax
