@@ -1,0 +1,169 @@
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from support import ROOT, SHARED, UNLOADED, assert_close, needs_shared
+
+import eptruss as ept
+
+THREE_BAR = (ROOT / "tests/data/three-bar.inp").read_text()
+BAR = """*NODE, NSET=N
+1, 0, 0, 0
+2, 2, 0, 0
+*ELEMENT, TYPE=T3D2, ELSET=E
+1, 1, 2
+*MATERIAL, NAME=M
+*ELASTIC
+1000., 0.
+*EXPANSION
+1.E-4
+*DENSITY
+3.
+*SOLID SECTION, ELSET=E, MATERIAL=M
+0.5
+*AMPLITUDE, NAME=HALF
+0., 0., 1., 0.5
+*AMPLITUDE, NAME=TOTAL, TIME=TOTAL TIME
+0., 0., 10., 10.
+*INITIAL CONDITIONS, TYPE=TEMPERATURE
+N, 20.
+*BOUNDARY
+1, 1, 1
+N, 2, 3
+"""
+# Each step's cards, and the displacement of the bar's end in thousandths, where a unit force gives 4.
+STEPS = [
+    ("*CLOAD\n2, 1, 0.25\n2, 1, 0.75", 4),
+    ("*TEMPERATURE\nN, 30.", 6),
+    ("*CLOAD, AMPLITUDE=HALF\n2, 1, 1.", 4),
+    ("*DLOAD\nE, GRAV, 0.5, 1., 0., 0.", 7),
+    ("*CLOAD, AMPLITUDE=TOTAL\n2, 1, 0.1", 7),
+    ("*TEMPERATURE\nN, 20.", 5.4),
+    ("*CLOAD, OP=NEW", 3),
+]
+HISTORY = BAR + "".join(f"*STEP\n*STATIC\n{cards}\n*NODE PRINT, NSET=N\nU\n*END STEP\n" for cards, _ in STEPS)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "job.inp").write_bytes(text.encode(encoding))
+        return ept.read(tmp_path / "job.inp")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("encoding", "change"),
+    [("utf-8", str), ("utf-16", str.upper), ("cp1252", lambda t: t.replace("\n", ",\r\n\r\n** é\r\n"))],
+)
+def test_three_bar_deck(read, encoding, change):
+    job = read(change(THREE_BAR), encoding)
+    assert job.model.node_labels.tolist() == [10, 20, 30, 40]
+    assert_close(np.array(job.loads)[:, 3, 1], [-1.1, -2.2, 0])
+    assert_close(job.run()[-1].forces, UNLOADED)
+
+
+def test_loads_add_carry_over_and_follow_amplitudes(read):
+    assert_close(1e3 * read(HISTORY).run().displacements[:, 1, 0], [expected for _, expected in STEPS])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is missing")
+def test_against_calculix(read, tmp_path):
+    ours = read(HISTORY).run().displacements[:, 1, 0]
+    subprocess.run(["ccx", "job"], cwd=tmp_path, check=True, capture_output=True)
+    assert_close(
+        ours, np.array(re.findall(r"^ +2 +(\S+)", (tmp_path / "job.dat").read_text(), re.MULTILINE), float), 1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "stresses"),
+    [
+        ("*PLASTIC\n1., 0.\n2., 0.004", [1.8, -2, 2]),
+        ("*PLASTIC, HARDENING=KINEMATIC\n1., 0.\n2., 0.004", [1.8, -1.8, 2.8]),
+        ("*NO COMPRESSION", [5, 0, 10]),
+    ],
+)
+def test_materials_under_an_imposed_cycle(read, options, stresses):
+    step = "*AMPLITUDE, NAME=A, DEFINITION=EQUALLY SPACED, FIXED INTERVAL=1.\n0, 1, -1, 2\n*STEP\n*STATIC\n1., 3.\n"
+    job = read(
+        BAR.replace("*DENSITY", options + "\n*DENSITY") + step + "*BOUNDARY, AMPLITUDE=A\n2, 1, 1, 1D-2\n*END STEP"
+    )
+    assert_close(job.run().stresses[:, 0], stresses)
+
+
+def test_parts_instances_and_includes(read, tmp_path):
+    (tmp_path / "nodes.txt").write_text("1, 0., 0.\n2, 2., 0.\n")
+    job = read("""*Part, name=Bar
+*Node
+*Include, input=nodes.txt
+*Element, type=T2D2
+1, 1, 2
+*Elset, elset=All, generate
+1, 1, 1
+*Solid Section, elset=All, material=M
+,
+*End Part
+*Assembly, name=Assembly
+*Instance, name=A, part=Bar
+*End Instance
+*Instance, name=B, part=Bar
+1., 0., 0.
+0., 0., 0., 0., 0., 1., 90.
+*End Instance
+*Nset, nset=foot, instance=B
+1,
+*Nset, nset=feet
+foot, A.1
+*End Assembly
+*Material, name=M
+*Elastic
+1000., 0.3
+*Boundary
+feet, PINNED
+A.2, YSYMM
+B.2, 1
+*Step, nlgeom=NO
+*Static
+*Cload
+B.2, 2, 3.
+*End Step""")
+    assert job.model.node_labels.tolist() == ["A.1", "A.2", "B.1", "B.2"]
+    assert_close(job.model.nodes[2:], [[0, 1], [0, 3]])
+    assert_close(job.run()[0].forces, [0, 3])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("*Boundary", "*Equation\n*Transform\n*Boundary", r"(?s)inp:22: \*EQUATION is not.*inp:23: \*TRANSFORM"),
+        ("*Step\n*Static\n0", "*Step, nlgeom\n*Static\n0", "inp:24: .*NLGEOM"),
+        ("*Static\n0", "*Static, riks\n0", "RIKS"),
+        ("T2D2", "B21", "B21"),
+        ("3, 30, 40", "3, 30, 50", "inp:12: element 3 refers to node 50"),
+        ("30, 1.0, 0.0", "30, 1.0, O.0", "inp:7: expected a number"),
+        ("30, 1.0, 0.0", "20, 1.0, 0.0", "inp:7: node 20 is defined twice"),
+        ("1000.0, 0.3", "1000.0, 0.3, 20\n900, 0.3, 100", "temperature"),
+        ("40, 2, -2.2", "40, 3, -2.2", "no degree of freedom 3"),
+        ("*Cload, op=new", "*Boundary\n40, 1", "supports that change"),
+        ("10, 30, 10", "1, 9999999999", "limited to"),
+        ("0.5, 1.0", "1e-12, 1.0", "limited to"),
+        ("*Heading", "*Include, input=job.inp", "cycle"),
+    ],
+)
+def test_refusals(read, old, new, message):
+    with pytest.raises(ept.ModelError, match=message):
+        read(THREE_BAR.replace(old, new))
+
+
+@needs_shared
+def test_public_decks():
+    decks = SHARED / "cases/decks"
+    assert_close(ept.read(decks / "calculix-truss.inp").run()[0].forces, [0.5**0.5] * 2)
+    for name, message in (("calculix-truss2", "T3D3"), ("calculix-oneeltruss", "CPE8"), ("cae-cyclic", "COMBINED")):
+        with pytest.raises(ept.ModelError, match=message):
+            ept.read(decks / f"{name}.inp")

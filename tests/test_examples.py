@@ -1,0 +1,85 @@
+"""The examples, and the code in the README and the docs."""
+
+import re
+
+import barrel_vault
+import monte_carlo
+import numpy as np
+import portal_frame
+import pytest
+import reference
+import reinforced_plate
+from support import METHODS, ROOT, assert_close, truss_of
+
+import eptruss as ept
+
+
+@pytest.fixture(scope="module")
+def plate():
+    model = reinforced_plate.plate()
+    case = {
+        "nodes": model.bars.nodes, "members": model.bars.members, "fixed": model.clamped, "area": 2e-3, "E": 200e9,
+        "tension": 250e6, "compression": 250e6, "kinematic": 10e9, "slope": 0, "strains": [0.0], "gains": [0.0],
+    }  # fmt: skip
+    newton = reference.Newton(case, model.K.toarray())
+    expected = np.array([newton.step(loads)[0].ravel() for loads in model.loads])
+    assert newton.accumulated.max() > 1e-3
+    return model, expected
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_plate_handed_over(plate, method):
+    assert_close(reinforced_plate.hand_over_matrices(plate[0], method), plate[1])
+
+
+def test_plate_in_the_hosts_newton_loop(plate):
+    answers, residuals = reinforced_plate.keep_newton_loop(plate[0])
+    assert_close(answers, plate[1])
+    for step in residuals:
+        assert len(step) <= 7
+        assert step[-1] <= step[-2] ** 2
+
+
+@pytest.mark.parametrize("law", ["mixed", "plateau", "cables"])
+def test_the_tangent_by_finite_differences(law):
+    case, random = reference.random_case(0, law, 8, 3), np.random.default_rng(0)
+    analysis = ept.Analysis(truss_of(case | {"fixed": np.ones((8, 3), bool)}))
+    first, u, direction = 3e-3 * random.normal(size=(3, 8, 3))
+    analysis.step(displacements=first)
+    ahead, behind, _ = (analysis.trial(displacements=u + h * direction).reactions for h in (1e-6, -1e-6, 0))
+    assert_close(analysis.tangent() @ direction.ravel(), (ahead - behind).ravel() / 2e-6)
+
+
+def test_a_truss_gives_its_matrices():
+    case = reference.random_case(0, "mixed", 8, 3)
+    truss, (B, lengths) = truss_of(case), reference.compatibility(case["nodes"], case["members"])
+    B = B[:, truss.dof_numbers.ravel() >= 0]
+    assert_close(truss.B.toarray(), B, 1e-14)
+    assert_close(truss.stiffness_matrix.toarray(), B.T * (200e9 * case["area"] / lengths) @ B, 1e-14)
+
+
+def test_portal_frame_collapses_in_the_combined_mechanism():
+    frame = portal_frame.frame()
+    assert ept.limit_load(frame, [1, 1]).factor == pytest.approx(75e3, rel=1e-5)
+    assert ept.Analysis(frame).push([1, 1], 0, [0.02, 0.2]).factors[-1] == pytest.approx(75e3)
+
+
+@pytest.mark.slow
+def test_vault_and_monte_carlo():
+    for step in barrel_vault.main(10):
+        assert np.abs(step.displacements).max() == pytest.approx(0.02235863, rel=1e-6)
+    assert monte_carlo.main(2, scatter=0) == pytest.approx(0.02235863, rel=1e-6)
+    assert 1e-5 < monte_carlo.main(20).std() < 2e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in p.read_text()],
+    ids=lambda p: p.name,
+)
+def test_documented_code_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE)

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+import reference
+from support import bar, hanging, three_bar, truss_of
+
+import eptruss as ept
+
+
+@pytest.mark.parametrize("kind", ["plain", "elastic", "cables", "dead", "decades"])
+@pytest.mark.parametrize("seed", range(5))
+def test_bounds_are_certificates_and_enclose_highs(kind, seed):
+    case, random = reference.random_case(seed, "perfect", 20), np.random.default_rng(seed)
+    some, (live, dead) = random.random(len(case["area"])) < 0.15, random.normal(size=(2, *case["nodes"].shape))
+    if kind in ("elastic", "cables"):
+        case["compression"][some] = np.inf if kind == "elastic" else 0
+    if kind == "decades":
+        case["area"] = 10 ** random.uniform(-6, 0, len(some))
+    dead *= 0.9 * reference.limit_factor(case, dead) * (kind == "dead")
+    expected = reference.limit_factor(case, live, dead)
+    if expected < 1e-6:
+        with pytest.raises(ept.MechanismError):
+            ept.limit_load(truss_of(case), live)
+        return
+    result = ept.limit_load(truss_of(case), live, dead)
+    assert result.lower * (1 - 1e-7) <= expected <= result.upper * (1 + 1e-7) <= result.lower * (1 + 1.1e-5)
+    B, free = reference.compatibility(case["nodes"], case["members"])[0], ~case["fixed"].ravel()
+    loads, stresses = (dead + result.lower * live).ravel(), result.forces / case["area"]
+    assert np.abs(result.forces @ B - loads)[free].max() <= 1e-8 * np.abs(loads).max()
+    assert ((-case["compression"] - 1 <= stresses) & (stresses <= case["tension"] + 1)).all()
+    flow = B @ result.mechanism.ravel()
+    limits = np.where(flow > 0, case["tension"], np.where(flow < -1e-8, case["compression"], 0)) * case["area"]
+    assert limits @ np.abs(flow) == pytest.approx(((dead + result.upper * live) * result.mechanism).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize(("size", "factor"), [(10, 0.6622371), (20, 0.6452987)])
+def test_the_vaults_factors_by_highs(size, factor):
+    job = ept.gallery.example(1, size)
+    assert ept.limit_load(job.model, job.loads[0]).factor == pytest.approx(factor, rel=1e-5)
+
+
+def test_loads_that_never_or_already_collapse():
+    assert ept.limit_load(three_bar(ept.Material(1)), hanging(1)).factor == np.inf
+    assert ept.limit_load(bar(ept.Material(1, 1), held=True), [[0], [1]]).factor == np.inf
+    with pytest.raises(ept.CollapseError, match="dead load alone"):
+        ept.limit_load(three_bar(ept.Material(1, 1)), hanging(-1), hanging(3))
+
+
+def test_a_host_takes_part():
+    system = ept.System([[1, 0], [0, 1]], 1, [1, 2], host_stiffness=[[1, -1], [-1, 1]])
+    assert ept.limit_load(system, [1, 0]).factor == pytest.approx(3, rel=1e-5)
+
+
+def test_shakedown_by_alternating_yield_in_closed_form():
+    result = ept.shakedown(three_bar(ept.Material(1000, 1)), [hanging(1), hanging(-0.8)])
+    assert result.factor == pytest.approx(2 * (1 + 0.5**0.5) / 1.8, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shakedown_separates_long_cyclic_runs(seed):
+    case, random = reference.random_case(seed, "perfect", 14, 2), np.random.default_rng(seed)
+    truss, (dead, *vertices) = truss_of(case), random.normal(size=(4, 14, 2))
+    dead *= 0.3 * reference.limit_factor(case, dead)
+    vertices = [vertex * reference.limit_factor(case, vertex, dead) for vertex in vertices]
+    result = ept.shakedown(truss, vertices, dead)
+    assert result.factor < 0.98
+    assert np.abs(truss.B.T @ result.residual_forces).max() < 1e-7 * np.abs(dead).max()
+    for share in (0.99, 1.01):
+        history = ept.Analysis(truss).run([dead + share * result.factor * vertex for vertex in vertices] * 300)
+        still = np.abs(np.diff(history.plastic_strains[-4:], axis=0)).sum()
+        assert (still < 1e-8) if share < 1 else (still > 1e-6)
