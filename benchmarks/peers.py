@@ -16,7 +16,7 @@ def _csc32(matrix: sp.sparray) -> sp.csc_matrix:
 
 
 def newton(work: Workload, tol: float = 1e-8) -> Answer:
-    """Newton's method with CHOLMOD: one ordering, a line search, and a new factor only when the yielding set changes."""
+    """Newton's method with CHOLMOD: one ordering, a line search, a new factor only when the yielding set changes."""
     from sksparse.cholmod import analyze
 
     B, shape = work.matrices()
@@ -89,10 +89,11 @@ def opensees(work: Workload, system: str = "Mumps", algorithm: str = "Newton") -
         for node, force in enumerate(pattern, 1):
             if any(force):
                 ops.load(node, *force)
+    allowed = max(1e-8 * np.abs(work.loads).max(), 1e-10 * YIELD_STRESS * work.area.mean())  # above round-off
     ops.constraints("Plain")
     ops.numberer("RCM")
     ops.system(system)
-    ops.test("NormUnbalance", 1e-8 * float(np.abs(work.loads).max()), 100, 0, 0)
+    ops.test("NormUnbalance", allowed, 100, 0, 0)
     ops.algorithm(algorithm)
     ops.integrator("LoadControl", 1.0)
     ops.analysis("Static")

@@ -30,6 +30,7 @@ METHODS = {"eptruss": ours} | {f"eptruss, {name}": partial(ours, method=name) fo
 PEERS: dict[str, tuple[str, Callable[[Workload], peers.Answer]]] = {
     "Newton with CHOLMOD": ("sksparse.cholmod", peers.newton),
     "OpenSees": ("openseespy.opensees", peers.opensees),
+    "OpenSees, line search": ("openseespy.opensees", partial(peers.opensees, algorithm="NewtonLineSearch")),
     "PIQP": ("piqp", partial(peers.quadratic_programme, solver="piqp")),
     "Clarabel": ("clarabel", partial(peers.quadratic_programme, solver="clarabel")),
     "the paper in NumPy": ("numpy", peers.paper),

@@ -17,7 +17,7 @@ every_method = pytest.mark.parametrize("method", METHODS)
         # E = 100, yield stress 1 and H = 10, under the stresses 1.5, -2, 2.2 and 0.
         (ept.Material(100, 1, isotropic=10), [0.05, 0, 0.02, 0.02]),
         (ept.Material(100, 1, kinematic=10), [0.05, -0.1, 0.12, 0.1]),
-        (ept.Material(100, 1, 5, 5), [0.05, -0.05, 0.045, 0.045]),
+        (ept.Material(100, 1, 5, 5), [0.05, -0.05, 0.02, 0.02]),
         (ept.Material(100, 1, 10, compression_yield_stress=0.5), [0.05, -0.05, -0.05, -0.05]),
         (ept.Material.piecewise(100, [1, 1.2, 1.8], [10, 5, 2]), [0.08, -0.08, 0.02, 0.02]),
         (ept.Material(100), [0, 0, 0, 0]),

@@ -64,7 +64,7 @@ def test_plastic_histories_against_opensees(name):
     wave = np.interp(np.arange(1, 61), [0, 15, 45, 60], [0, 1.5, -1.7, 0.3]) * 200e6 / np.abs(elastic.stresses).max()
     work.loads = np.multiply.outer(wave, model["loads"])
     last = ept.Analysis(work.truss()).run(work.loads)[-1]
-    u, q = peers.opensees(work, "UmfPack", "KrylovNewton")
+    u, q = peers.opensees(work, "UmfPack")
     assert last.plastic_strains.any()
     assert_close(last.displacements[~work.fixed], u)
     assert_close(last.forces, q)

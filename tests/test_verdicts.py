@@ -26,6 +26,14 @@ def test_a_vault_carries_99_percent_of_its_limit_load_but_not_101(method):
     assert analysis.committed is carried
 
 
+def test_a_large_lattice_collapses_with_proof():
+    truss, loads = ept.gallery.octet(14, ept.Material(200e9, 200e6)), 2 * workloads.octet(14).loads[0]
+    with pytest.raises(ept.CollapseError) as caught:
+        ept.solve(truss, loads)
+    mechanism = caught.value.mechanism
+    assert (loads * mechanism).sum() > 1e5 * np.abs(truss.B @ mechanism[~truss.fixed]).sum()
+
+
 @every_method
 @pytest.mark.parametrize("seed", range(6))
 def test_collapse_among_elastic_members_and_cables(method, seed):

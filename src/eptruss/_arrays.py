@@ -28,7 +28,7 @@ def floats(name: str, value: object) -> Floats:
     """A new, contiguous float64 copy of `value`."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         array = np.asarray(value)
         if array.dtype.kind in "fiubO":
             return array.astype(np.float64, order="C")

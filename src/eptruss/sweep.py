@@ -85,7 +85,7 @@ def _batches(jobs: Iterable[Job]) -> Iterator[list[Job]]:
 
 
 def _run(batch: list[Job], reduce: Reduce | None, options: dict[str, Any]) -> list[Any]:
-    results = []
+    results: list[Any] = []
     for job in batch:
         try:
             history = job.run(**options)

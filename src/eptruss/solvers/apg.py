@@ -37,7 +37,7 @@ def series_sliders(model: Model) -> tuple[Floats, Floats]:
         before, after = moduli[at], moduli[following]
         if (rising := after > before * (1 + 1e-9)).any():
             raise ModelError(
-                f"method 'apg' needs plastic moduli that decrease, but that of {model._name_member(rising.argmax())} "
+                f"method 'apg' needs plastic moduli that decrease, but that of {model._name_member(int(rising.argmax()))} "
                 f"rises from {before[rising][0]:g} to {after[rising][0]:g}; use another method"
             )
         growth = growth + before * (starts[following] - starts[at])

@@ -118,12 +118,12 @@ class Solver:
     def stand(self, state: State, actions: Actions, goal: Goal | None, change: Floats | None = None) -> None:
         """Put the point at the committed state under the new actions, with its free components moved by `change`."""
         step = state.step
-        self.layout.members.commit_to(step and step.plastic_strains, state.accumulated)
+        self.layout.members.commit_to(step.plastic_strains if step else None, state.accumulated)
         self._load(state, actions, goal, change)
 
     def _load(self, state: State, actions: Actions, goal: Goal | None, change: Floats | None) -> None:
         layout, point, step = self.layout, self.point, state.step
-        point.begin(state.trial_forces, step and step.displacements, actions.loads)
+        point.begin(state.trial_forces, step.displacements if step else None, actions.loads)
         if goal is not None:
             goal.load = point.largest_load
             goal.start_displacement = _core.largest(point.u) if step else 0.0
@@ -157,7 +157,7 @@ class Solver:
         if not point.imbalance + point.largest_force + point.largest_displacement < np.inf:
             raise ModelError("the forces or displacements overflow; check the loads and the units")
         displacements, reactions, forces, stresses, strains, plastic, accumulated, trial, tangents = point.finish(
-            model.fixed, state.step and state.step.plastic_strains, state.accumulated
+            model.fixed, state.step.plastic_strains if state.step else None, state.accumulated
         )
         if point.largest_displacement > self._safe_displacement:
             angle, member = _core.largest_rotation(point)
@@ -258,7 +258,8 @@ class _Doubt:
         self._next = 1.5 * spent
         carried = np.zeros(loads.shape) if self._state.actions.loads is None else self._state.actions.loads
         drift = (point.outward(point.u, model.fixed) - (step.displacements if step else 0)) * ~model.fixed
-        error = solver.collapse.by_motion(carried, loads, drift)
+        heading = point.outward(point.d, model.fixed) * ~model.fixed
+        error = solver.collapse.by_motion(carried, loads, drift) or solver.collapse.by_motion(carried, loads, heading)
         cost = _FACTORISATIONS_A_PROOF * descent.choice.whole_costs()[1]
         # A proof by linear programming also gives the tightest bound, which is worth a few seconds.
         if cost <= (5e9 if error else 6e10 if spent == np.inf else spent):

@@ -127,7 +127,7 @@ class Programme:
 
     def _iterate(self, first: bool) -> None:
         s, z, limited, swings = self._s, self._z, self._limited, self._swings
-        count = max(np.count_nonzero(limited), 1)
+        count = int(np.count_nonzero(limited)) or 1
         ratios = z / s
         stiffest = (
             count / (dot(s, z) or 1) * max(largest(self._q), abs(self._factor), 1 if first else self._weakest) ** 2

@@ -48,7 +48,7 @@ class Layout:
         self.operator = self.new_operator()
         self.members = _core.Members(self.member_order, model._material, model._area, model._lengths)
         self.point = _core.Iterate(self.operator, self.members, self.node_order, model.fixed)
-        self.unknowns = self.size - np.count_nonzero(model.fixed)
+        self.unknowns = self.size - int(np.count_nonzero(model.fixed))
         require("E·area/length", self.members.stiffness, POSITIVE, self._name_member)
 
     def _name_member(self, index: int) -> str:

@@ -19,7 +19,7 @@ from .factorise import Factoriser
 from .layout import Layout
 from .metrics import SHIFT, Apply, Metric, factor_costs, guess_factor, pass_cost
 
-_CHUNK = 500_000  # members whose rows of B exist at one time
+_CHUNK = 50_000  # members whose rows of B exist at one time
 
 
 def cluster_size(layout: Layout) -> int:
@@ -94,7 +94,7 @@ class TwoLevel(Metric):
     def prepare(self, weights: Floats) -> Apply:
         inverses = _core.nodal_blocks(self._layout.operator, weights)
         _core.invert_blocks(self._layout.point, inverses, 10 * SHIFT)
-        solve = self._factoriser and self._factoriser.factorise(weights[self._strained], self._shift)
+        solve = self._factoriser.factorise(weights[self._strained], self._shift) if self._factoriser else None
         return partial(self._passes.apply, inverses, solve)
 
 

@@ -37,7 +37,7 @@ class Patterns:
         for pattern, displacements in self._known:  # once more, for what cancellation left
             share = _core.dot(pattern, rest)
             rest -= share * pattern
-            response = response + share * displacements
+            response = share * displacements + (0 if response is None else response)
         norm = size * _core.dot(rest / size, rest / size) ** 0.5
         new = respond(rest / self._weights)
         self._known.append((rest / norm, new / norm))

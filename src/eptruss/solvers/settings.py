@@ -13,7 +13,7 @@ from ..results import Progress
 
 
 def _positive(name: str, value: Any, below: float) -> float:
-    if not isinstance(value, (float, Real)) or not 0 < value < below:
+    if not isinstance(value, (float, Real)) or not 0 < float(value) < below:
         raise ModelError(f"{name} must be a number above 0 and below {below}, not {value!r}")
     return float(value)
 

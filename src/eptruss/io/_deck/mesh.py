@@ -36,9 +36,9 @@ class Scope:
     def place(self, kind: str, index: int) -> str:
         for card, table in self.blocks[kind]:
             if index < len(table):
-                break
+                return card.place_of(index)
             index -= len(table)
-        return card.place_of(index)
+        raise IndexError(index)
 
 
 class Mesh:
@@ -147,7 +147,7 @@ class Mesh:
         self._origins: list[tuple[Scope, int]] = []
         self.labels: dict[str, NDArray[Any]] = {}
         for kind in KINDS:
-            offset, labels = 0, []
+            offset, labels = 0, list[tuple[str, NDArray[Any]]]()
             for name, scope in self.instances.items():
                 own = scope.table(kind)[:, 0].astype(np.int64)
                 order = np.argsort(own, kind="stable")

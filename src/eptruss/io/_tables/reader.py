@@ -130,7 +130,7 @@ def _materials(tables: dict[str, Table], problems: Problems) -> tuple[list[Mater
             elif kinematic[row] or not (np.isnan(tension[row]) or tension[row] == curve[0, 1]):
                 table.report(row, "with a curve, kinematic must be empty, and yield_stress empty or its first stress")
             else:
-                material = Material._from_plastic_table(E[row], *curve.T, limit, isotropic[row])
+                material = Material._from_plastic_table(E[row], curve[:, 0], curve[:, 1], limit, isotropic[row])
         except ModelError as error:
             if not np.isnan(E[row] + isotropic[row] + kinematic[row]):  # else it has been reported
                 table.report(row, str(error))

@@ -74,10 +74,10 @@ class Table:
     def place(self, row: int | None) -> str:
         return f"{self.source}:{self.header_line if row is None else self.lines[row]}"
 
-    def report(self, row: int, message: str) -> None:
+    def report(self, row: int | np.integer, message: str) -> None:
         """A problem in a row, named by its label."""
         kind = next(key for key in ("member", "node", "material") if key in self.columns)
-        self._problems.add(self.place(row), f"{kind} {self.columns[kind][row] or '(blank)'}: {message}")
+        self._problems.add(self.place(int(row)), f"{kind} {self.columns[kind][row] or '(blank)'}: {message}")
 
     def labels(self, column: str) -> list[str]:
         cells = self.columns[column]
@@ -134,7 +134,7 @@ def open_tables(path: Path, encoding: str | None, problems: Problems) -> dict[st
         else:
             rows, separator = _csv_rows(name, content, encoding) if isinstance(content, Path) else (content, None)
             tables[name] = Table(name, source, rows, separator, problems)
-    marks = set()
+    marks: set[str] = set()
     for table in tables.values():
         for column, cells in table.columns.items():
             if column not in ("node", "member", "material", "node1", "node2"):
