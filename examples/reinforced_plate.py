@@ -50,13 +50,11 @@ def keep_newton_loop(model: Plate) -> tuple[np.ndarray, list[list[float]]]:
     u, answers, residuals = np.zeros(len(free)), [], []
     for loads in model.loads:
         residuals.append([])
-        for iteration in range(20):
+        for _ in range(20):
             internal = model.K @ u + analysis.trial(displacements=u.reshape(-1, 2)).reactions.ravel()
             residuals[-1].append(np.abs(loads - internal)[free].max() / 1e5)
             if residuals[-1][-1] < 1e-10:
                 break
-            if iteration == 0:
-                analysis.revert()  # begin with the elastic stiffness, in case the load reverses
             u[free] += spsolve((model.K + analysis.tangent())[free][:, free], (loads - internal)[free])
         else:
             raise RuntimeError("Newton's method did not converge")

@@ -83,6 +83,12 @@ def test_labels_stay_text(name, tmp_path):
     assert (tmp_path / "out/nodes.csv").read_text().splitlines()[1].startswith("1,'=1+1,")
 
 
+def test_decomposed_accents_and_exponents(tables):
+    edit(tables / "loads.csv", "ü", "u\u0308")
+    edit(tables / "supports.csv", "left,1,1", "left,1.00E+00,TRUE")
+    assert_close(ept.read(tables).run()[-1].forces, UNLOADED)
+
+
 def test_a_formula_without_a_value(tmp_path, tables):
     ept.io.write(ept.read(tables), tmp_path / "book.xlsx")
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")

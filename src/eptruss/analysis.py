@@ -89,7 +89,7 @@ class Analysis:
         self._trial = None
         totals, state = self._checked(loads, displacements, initial_strains), self._state
         if state.step is not None and all(map(_same, totals, state.actions)):
-            state = state._replace(step=Step(**state.step.__dict__ | {"iterations": 0, "record": None}))
+            state = state._replace(step=Step(**state.step.__dict__ | {"iterations": 0, "record": None}), tangents=None)
         else:
             state = self._work(Solver.advance, state, totals)
         self._trial = state
@@ -114,9 +114,9 @@ class Analysis:
         fixed ones too, in the order of `displacements.ravel()`. A slack member adds nothing.
         """
         model, state = self._model, self._trial or self._state
-        weights = model._stiffnesses() if state.tangents is None else state.tangents
-        if self._trial is None and state.step is not None:
-            weights = model._stiffnesses() * (state.trial_forces == state.step.forces)
+        weights = self._trial.tangents if self._trial else None
+        if weights is None:
+            weights = model._stiffnesses() * (state.trial_forces == state.step.forces if state.step else 1)
         B = model._compatibility()
         K = B.T @ sp.diags_array(weights) @ B
         return sp.csr_array(K if model._host is None else K + model._host)

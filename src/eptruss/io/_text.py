@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from ..errors import ModelError
@@ -45,6 +46,7 @@ def tidy(text: str) -> str:
     if not text.isascii():
         for odd, plain in _LOOKALIKES.items():
             text = text.replace(odd, plain)
+        text = unicodedata.normalize("NFC", text)
     return text
 
 

@@ -5,7 +5,7 @@ D holds the nodal blocks of K, and P the rigid-body motions of clusters of nodes
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -68,17 +68,21 @@ class TwoLevel(Metric):
             cluster, arms = np.arange(layout.nodes, dtype=np.int32) % count, np.zeros((layout.nodes, layout.dim))
             size = int(self.exact)
         self._passes = _core.TwoLevel(layout.point, cluster, arms, count)
-        self._factoriser: Factoriser | None = None
+        self._clusters = (cluster, arms, count) if size else None
         entries = flops = 0.0
         if size:
-            self._factoriser = self._coarsen(cluster, _rigid_motions(cluster, arms, count, layout.point.free))
             entries, flops = _guess_coarse(layout, size)
             entries, flops = self._factoriser.entries or entries, self._factoriser.flops or flops
         self.iteration_cost, self.refresh_cost = multilevel_costs(layout, entries, flops)
         self.elastic = self.prepare(layout.members.stiffness)
+        if size > 1:  # it is large, and a refresh is rare
+            del self._factoriser
 
-    def _coarsen(self, cluster: Indices, P: Sparse) -> Factoriser:
-        layout = self._layout
+    @cached_property
+    def _factoriser(self) -> Factoriser:
+        assert self._clusters is not None
+        layout, cluster = self._layout, self._clusters[0]
+        P = _rigid_motions(*self._clusters, layout.point.free)
         self._strained: Any = np.arange(layout.count)
         if isinstance(layout.model, Truss):  # a rigid motion leaves a bar inside its cluster unstrained
             held = ~layout.point.free.reshape(layout.nodes, -1).all(1)
@@ -94,7 +98,7 @@ class TwoLevel(Metric):
     def prepare(self, weights: Floats) -> Apply:
         inverses = _core.nodal_blocks(self._layout.operator, weights)
         _core.invert_blocks(self._layout.point, inverses, 10 * SHIFT)
-        solve = self._factoriser.factorise(weights[self._strained], self._shift) if self._factoriser else None
+        solve = self._factoriser.factorise(weights[self._strained], self._shift) if self._clusters else None
         return partial(self._passes.apply, inverses, solve)
 
 

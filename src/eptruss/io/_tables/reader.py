@@ -58,7 +58,7 @@ class _Labels:
 
 
 def _loosely(label: str) -> str:
-    return re.sub(r"[.,]0+$", "", label).casefold()
+    return re.sub(r"(?<=\d)([.,]0+)?([eE]\+?0+)?$", "", label).casefold()
 
 
 def read_tables(path: Path, encoding: str | None) -> Job:
