@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import gc
 import re
+import warnings
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,12 @@ from ...material import Material
 from ...truss import Truss
 from .._parts import Combinations, curve_fault
 from .._text import MAX_STEPS, Problems
-from .schema import NEEDED, TABLES
-from .sheets import Table, open_tables
+from .schema import HELD, NEEDED, TABLES
+from .sheets import Table
+from .sources import open_tables
 
-_HELD = dict.fromkeys(("1", "x", "yes", "y", "true", "fixed"), True)
-_HELD |= dict.fromkeys(("", "0", "-", "no", "n", "false", "free"), False)
+_ACTIONS = ("loads", "displacements", "initial_strains")
+_WHOLE = r"(0|-?[1-9][0-9]{0,17}+)(?:[.,](?!000\b)0++)?+"  # 7 or 7.0, but not 7.000, which may be 7000
 
 
 class _Labels:
@@ -41,7 +44,7 @@ class _Labels:
 
     def find(self, table: Table, column: str) -> NDArray[np.intp]:
         names = table.labels(column)
-        rows = np.array([self._rows.get(name, -1) for name in names], np.intp)
+        rows = np.fromiter(map(self._rows.get, names, repeat(-1)), np.intp, len(names))
         for row in np.flatnonzero(rows < 0):
             if self._loose is None:
                 self._loose = {}
@@ -53,12 +56,20 @@ class _Labels:
         return rows
 
     def array(self) -> NDArray[Any]:
-        whole = re.fullmatch(r"(?:(?:0|-?[1-9][0-9]{0,17}+)\n)*+", "\n".join(self.names) + "\n")
-        return np.array(self.names, np.int64 if whole else str)
+        """Whole numbers if all labels are such, and otherwise text."""
+        text = "\n".join(self.names) + "\n"
+        if text.count("\n") == len(self.names) and re.fullmatch(rf"(?:{_WHOLE}\n)*+", text):
+            numbers = re.sub("[.,]0+", "", text).split()
+            if len(text) == len(numbers) + sum(map(len, numbers)) or len(set(numbers)) == len(numbers):
+                return np.array(numbers, np.int64)
+        return np.array(self.names, str)
 
 
 def _loosely(label: str) -> str:
-    return re.sub(r"(?<=\d)([.,]0+)?([eE]\+?0+)?$", "", label).casefold()
+    if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d?", label):  # a spreadsheet's scientific format
+        label = str(float(label.replace(",", ".")))
+    whole = re.fullmatch(_WHOLE, label)
+    return whole[1] if whole else label.casefold()
 
 
 def read_tables(path: Path, encoding: str | None) -> Job:
@@ -103,6 +114,8 @@ def _read(path: Path, encoding: str | None) -> Job:
     if not any(actions):
         problems.add(str(path), "there are no loads, displacements or initial strains")
     problems.check()
+    for row in np.flatnonzero(np.bincount(ends.ravel(), minlength=len(nodes)) == 0)[:1].tolist():
+        warnings.warn(f"{nodes.place(row)}: node {node_labels.names[row]}: no member ends there", stacklevel=1)
     material = materials[0] if len(materials) == 1 else Material._indexed(materials, kinds)
     labels = {"node_labels": node_labels.array(), "member_labels": member_labels.array()}
     return Job(Truss(points, ends, area, material, fixed, **labels), *actions)
@@ -141,15 +154,26 @@ def _materials(tables: dict[str, Table], problems: Problems) -> tuple[list[Mater
 def _supports(table: Table, labels: _Labels, shape: tuple[int, ...], problems: Problems) -> Truths:
     fixed = np.zeros(shape, bool)
     nodes = labels.find(table, "node")
+    for row in _repeats(nodes, nodes):
+        table.report(row, "it is listed twice")
     for axis, name in enumerate("xyz"[: shape[1]]):
         if name not in table.columns:
             problems.add(table.place(None), f"the column {name} is missing")
         for row, cell in enumerate(table.columns.get(name, ())):
-            held = _HELD.get(_loosely(cell))
+            held = HELD.get(_loosely(cell))
             if held is None:
                 table.report(row, f"{name} is {cell!r}: write 1 for fixed, and 0 or nothing for free")
             fixed[nodes[row], axis] |= bool(held)
+    if table and not fixed.any():
+        problems.add(table.place(None), "no direction is fixed: write 1 for fixed, and 0 or nothing for free")
     return fixed
+
+
+def _repeats(keys: NDArray[np.intp], found: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The rows whose label was found, and whose key an earlier row has."""
+    repeated = found >= 0
+    repeated[np.unique(keys, return_index=True)[1]] = False
+    return np.flatnonzero(repeated)
 
 
 def _actions(
@@ -157,34 +181,44 @@ def _actions(
 ) -> list[Combinations | None]:
     entries: dict[str, Any] = {}
     used: set[int] = set()
-    for name in ("loads", "displacements", "initial_strains"):
+    for name in _ACTIONS:
         if not (table := tables.get(name)):
             continue
         steps = table.numbers("step", None if "step" in table.columns else 1)
         for row in np.flatnonzero((steps < 1) | (steps > MAX_STEPS) | (steps % 1 > 0)):
             table.report(row, f"step is {steps[row]:g}, but must be a whole number from 1 to {MAX_STEPS:,}")
-        steps = np.clip(np.nan_to_num(steps), 1, MAX_STEPS).astype(int)
+        valid = (steps >= 1) & (steps <= MAX_STEPS) & (steps % 1 == 0)
+        steps = np.where(valid, steps, 1).astype(np.intp)
         used |= set(np.unique(steps).tolist())
         labels, width = (members, 1) if name == "initial_strains" else (nodes, fixed.shape[1])
         columns = ("strain",) if labels is members else TABLES[name].optional[1:]
         rows, values = labels.find(table, labels.kind), np.column_stack([table.numbers(key, 0) for key in columns])
+        given = [table.columns[key] for key in columns if key in table.columns]
+        if not given:
+            problems.add(table.place(None), f"there is none of the columns {', '.join(columns)}")
+        elif all("" in cells for cells in given):
+            for row in np.flatnonzero([not any(cells) for cells in zip(*given, strict=True)]):
+                table.report(row, f"the row has no value; write 0 under {columns[0]} if none is meant")
         for row, axis in np.argwhere(np.abs(values[:, width:]) > 0):
             table.report(row, f"{columns[width + axis]} is given, but the nodes have {width} coordinates")
         if name == "displacements":
             for row, axis in np.argwhere((np.abs(values[:, :width]) > 0) & ~fixed[rows] & (rows >= 0)[:, None]):
                 table.report(row, f"{columns[axis]} is imposed, but the supports table leaves that direction free")
-        if name != "loads":  # loads add up, but two displacements contradict each other
-            _, first = np.unique(steps * len(labels.names) + rows, return_index=True)
-            for row in np.setdiff1d(np.flatnonzero(rows >= 0), first):
-                table.report(row, f"it is listed twice in step {steps[row]}")
+        for row in _repeats(
+            np.where(valid & (rows >= 0), steps * len(labels.names) + rows, -1), np.where(valid, rows, -1)
+        ):
+            table.report(row, f"it is listed twice in step {steps[row]}; give its total in one row")
         entries[name] = steps - 1, np.maximum(rows, 0), values[:, :width], len(labels.names)
     count = max(used, default=0)
+    for name in entries:
+        if count > 1 and "step" not in tables[name].columns:
+            problems.add(tables[name].place(None), f"there are {count} steps, so the column step is needed")
     if len(used) < count:
         gap = next(step for step in range(1, count) if step not in used)
         source = tables[next(iter(entries))].source
         problems.add(source, f"step {gap} has no row in any table; for a step without load, give a row of zeros")
     result: list[Combinations | None] = []
-    for name in ("loads", "displacements", "initial_strains"):
+    for name in _ACTIONS:
         if name not in entries:
             result.append(None)
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -22,6 +23,9 @@ TABLES = {
     "initial_strains": Schema(("member", "strain"), ("step",)),
 }
 NEEDED = ("nodes", "members", "materials", "supports")
+LABELS = ("member", "node", "material", "node1", "node2")  # the columns of text; the first found names a row
+HELD = dict.fromkeys(("1", "x", "yes", "y", "true", "fixed"), True)
+HELD |= dict.fromkeys(("", "0", "-", "no", "n", "false", "free"), False)
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "readme")
 _ALIASES = {"start": "node1", "end": "node2", "from": "node1", "to": "node2", "nodei": "node1", "nodej": "node2"}
 
@@ -30,6 +34,16 @@ def key_of(name: str) -> str:
     """A table's or column's name without case, spaces and underscores."""
     key = re.sub(r"[\s_-]", "", name).casefold()
     return _ALIASES.get(key, key)
+
+
+def table_named(title: str) -> str | None:
+    """The table that a file or a sheet of this name holds. The singular will do."""
+    return next((name for name in TABLES if key_of(title) in (key_of(name), key_of(name[:-1]))), None)
+
+
+def is_header(table: str, row: Sequence[str]) -> bool:
+    """Whether the row names two of the table's columns."""
+    return len({*map(key_of, row)} & {*map(key_of, (*TABLES[table].required, *TABLES[table].optional))}) > 1
 
 
 def is_remark(name: str) -> bool:

@@ -1,72 +1,124 @@
-"""From CSV files and worksheets to columns of text, and from those to numbers."""
+"""From rows of text to named columns, and from those to labels and numbers."""
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import re
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
-from operator import itemgetter
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats
-from ..._optional import optional
-from ...errors import ModelError
-from .._text import Problems, from_cell, read_text, tidy
-from .schema import TABLES, is_remark, key_of
+from .._text import Problems, from_cell
+from .schema import HELD, LABELS, TABLES, is_header, is_remark, key_of
 
-Rows = Iterable[tuple[int, Sequence[str]]]
-_NAMES = {key_of(name): name for name in TABLES} | {key_of(name[:-1]): name for name in TABLES}
+FAULT = "\0"  # opens a workbook's cell that has no usable value; the rest of the text says why
+Row = tuple[int, list[str]]
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction, or a thousand?
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|\+?(inf|infinity|∞)", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?|\+?(inf|infinity|∞)", re.IGNORECASE)
+
+
+class Sheet(NamedTuple):
+    """A CSV file, or a worksheet. That has no `separator`, and a decimal is exact unless it is in `typed`, as text."""
+
+    source: str
+    rows: Iterable[Row]
+    separator: str | None
+    typed: set[str] | None
 
 
 class Table:
-    """`separator` is the CSV file's, or None for a worksheet, whose numbers are stored as numbers."""
-
-    def __init__(self, name: str, source: str, rows: Rows, separator: str | None, problems: Problems) -> None:
-        self.source, self.separator, self._problems = source, separator, problems
-        self.decimal_marks: set[str] = set()  # those that the input uses beyond doubt
+    def __init__(self, name: str, sheet: Sheet, problems: Problems) -> None:
+        self.source, self.separator, self._typed, self._problems = sheet.source, sheet.separator, sheet.typed, problems
         self.columns: dict[str, list[str]] = {}
         self.lines: list[int] = []
-        remaining = iter(rows)
-        known = {key_of(column): column for column in (*TABLES[name].required, *TABLES[name].optional)}
-        self.header_line, header = next(((line, row) for line, row in remaining if _is_header(name, row)), (0, ()))
-        if not header:
-            problems.add(f"{source}:1", f"found no header row with the columns {', '.join(TABLES[name].required)}")
-            return
-        kept = [(line, row) for line, row in remaining if "".join(row).strip()]
-        kept = [(line, row) for line, row in kept if not (row[0].startswith("#") and not "".join(row[1:]).strip())]
-        self.lines = [line for line, _ in kept]
-        body = [row for _, row in kept]
-        if set(map(len, body)) <= {len(header)}:
-            cells: Iterable[Iterable[str]] = (map(itemgetter(j), body) for j in range(len(header)))
+        self.decimal_marks: set[str] = set()  # those that the input uses beyond doubt
+        schema, rows, above = TABLES[name], iter(sheet.rows), []
+        for self.header_line, header in rows:
+            if is_header(name, header):
+                break
+            above.append((self.header_line, header))
         else:
-            cells = zip_longest(*body, fillvalue="")
-        for title, column in zip_longest(header, cells, fillvalue=""):
-            key, values = key_of(title), [*map(str.strip, column)] or [""] * len(body)
-            if key in known and known[key] not in self.columns:
-                self.columns[known[key]] = values
-            elif key in known:
-                problems.add(self.place(None), f"the column {title!r} appears twice")
-            elif not key and any(values):
-                row = next(i for i, value in enumerate(values) if value)
-                hint = "; a decimal comma needs quotes or another separator" * (separator == ",")
-                problems.add(self.place(row), f"the value {values[row]!r} lies under no column name{hint}")
-            elif key and not is_remark(title):
+            wanted = ", ".join(dict.fromkeys((*schema.required, *schema.optional)))
+            problems.add(f"{self.source}:1", f"found no header row with column names such as {wanted}, without units")
+            return
+        positions = self._positions(name, header)
+        cells = self._body(rows, header)
+        self.columns = {column: [*map(str.strip, cells[j :: len(header)])] for column, j in positions.items()}
+        for j in (j for j, title in enumerate(header) if not title.strip()):
+            for line, cell in zip(self.lines, cells[j :: len(header)], strict=True):
+                self._refuse_unnamed(line, [cell])
+        for line, row in above:
+            values = [row[j].strip() for column, j in positions.items() if column not in LABELS and j < len(row)]
+            numeric = any(values) and all(_NUMBER.fullmatch(value) or value.casefold() in HELD for value in values)
+            if numeric and sum(bool(cell.strip()) for cell in row) > 1 and not row[0].lstrip().startswith("#"):
                 problems.add(
-                    self.place(None),
-                    f"unknown column {title!r}: expected {', '.join(known.values())}, or a name that starts with #",
+                    f"{self.source}:{line}",
+                    "this row looks like data, but the header is below it; move it, or start it with #",
                 )
+        for column in self.columns:
+            self._survey(column)
+
+    def _positions(self, name: str, header: list[str]) -> dict[str, int]:
+        known = {key_of(column): column for column in (*TABLES[name].required, *TABLES[name].optional)}
+        positions: dict[str, int] = {}
+        for j, title in enumerate(header):
+            key = key_of(title)
+            if key in known and positions.setdefault(known[key], j) != j:
+                self._problems.add(self.place(None), f"the column {title!r} appears twice")
+            elif key not in known and title.strip() and not is_remark(title) and not title.startswith(FAULT):
+                advice = f"expected {', '.join(known.values())}, or a name that starts with #"
+                if key_of(re.split(r"[(\[/]", title)[0]) in known:
+                    advice = "no unit is converted, so use one consistent system and leave units out of the header"
+                self._problems.add(self.place(None), f"unknown column {title!r}: {advice}")
         for column in TABLES[name].required:
-            if column not in self.columns:
-                problems.add(self.place(None), f"the column {column} is missing")
+            if column not in positions:
+                self._problems.add(self.place(None), f"the column {column} is missing")
+        return positions
+
+    def _body(self, rows: Iterator[Row], header: list[str]) -> list[str]:
+        """The cells of all rows of data, end to end, each row as wide as the header."""
+        cells: list[str] = []
+        width = len(header)
+        used = max(j for j, title in enumerate(header, 1) if title.strip() and not is_remark(title))
+        for line, row in rows:
+            text = "".join(row).strip()
+            if not text or row == header or (text[0] == "#" and text == row[0].strip()):
+                continue
+            if len(row) != width:
+                self._refuse_unnamed(line, row[width:])
+                if len(row) < used and self.separator:  # no telling which value is left out
+                    self._problems.add(
+                        f"{self.source}:{line}",
+                        f"the row of {row[0].strip()!r} ends after {len(row)} of {used} fields separated by "
+                        f"{self.separator!r}; keep the separators of empty fields",
+                    )
+                row = row[:width] + [""] * (width - len(row))
+            cells += row
+            self.lines.append(line)
+        return cells
+
+    def _refuse_unnamed(self, line: int, cells: list[str]) -> None:
+        if value := next((cell for cell in cells if cell.strip() and cell[0] != FAULT), None):
+            hint = "; a comma in a number needs quotes or another separator" * (self.separator == ",")
+            self._problems.add(f"{self.source}:{line}", f"the value {value!r} lies under no column name{hint}")
+
+    def _survey(self, column: str) -> None:
+        """Report the cells that have no value, and note the decimal marks."""
+        cells = self.columns[column]
+        text = "".join(cells)
+        if FAULT in text:
+            for row, cell in enumerate(cells):
+                if cell.startswith(FAULT):
+                    self.report(row, f"{column} {cell[1:]}")
+        if column not in LABELS and self._typed != set():
+            written = cells if self._typed is None else self._typed.intersection(cells)
+            for mark in ".,":
+                if mark in text and any(
+                    mark in c and _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c) for c in written
+                ):
+                    self.decimal_marks.add(mark)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -76,22 +128,24 @@ class Table:
 
     def report(self, row: int | np.integer, message: str) -> None:
         """A problem in a row, named by its label."""
-        kind = next(key for key in ("member", "node", "material") if key in self.columns)
-        self._problems.add(self.place(int(row)), f"{kind} {self.columns[kind][row] or '(blank)'}: {message}")
+        kind = next(key for key in LABELS if key in self.columns)
+        label = self.columns[kind][row]
+        self._problems.add(self.place(int(row)), f"{kind} {label.partition(FAULT)[0] or '(blank)'}: {message}")
 
     def labels(self, column: str) -> list[str]:
         cells = self.columns[column]
-        return [from_cell(cell) for cell in cells] if "'" in "".join(cells) else cells
+        return [from_cell(cell) for cell in cells] if self.separator and "'" in "".join(cells) else cells
 
     def numbers(self, column: str, blank: float | None = None, infinite: bool = False) -> Floats:
-        """A column's values. `blank` stands for an empty cell or an absent column."""
+        """A column's values, with NaN for those reported as wrong. `blank` stands for an empty cell or no column."""
         cells = self.columns.get(column)
         if cells is None:
             return np.full(len(self), blank, float)
-        if self.decimal_marks == {"."} or self.separator in (",", None):
+        text = "".join(cells)
+        if "_" not in text and ("." not in text or self._is_decimal(".") or self._typed == set()):
             try:
                 values = np.array(cells, float)
-                if np.isfinite(values).all() and "_" not in "".join(cells):
+                if np.isfinite(values).all():
                     return values
             except ValueError:
                 pass
@@ -103,6 +157,9 @@ class Table:
             parsed = {cell: np.nan if isinstance(value, str) else value for cell, value in parsed.items()}
         return np.array([parsed[cell] for cell in cells], float)
 
+    def _is_decimal(self, mark: str) -> bool:
+        return (self.decimal_marks or ({"."} if self.separator == "," else set())) == {mark}
+
     def _number(self, cell: str, blank: float | None, infinite: bool) -> float | str:
         """The value, or what is wrong with it."""
         if not cell:
@@ -110,106 +167,7 @@ class Table:
         if not _NUMBER.fullmatch(cell):
             return f"is {cell!r}, which is not a plain number: write it with no unit and no thousands separator"
         mark = "," if "," in cell else "."
-        trusted = mark == "." and self.separator in (",", None)
-        if _GROUPED.fullmatch(cell) and not trusted and self.decimal_marks != {mark}:
+        if _GROUPED.fullmatch(cell) and not self._is_decimal(mark) and (self._typed is None or cell in self._typed):
             return f"is {cell!r}, which may be a fraction or thousands: write {cell}0 or {cell.replace(mark, '')}"
         value = float(re.sub("[dD]", "e", cell).replace(",", ".").replace("∞", "inf"))
         return value if infinite or math.isfinite(value) else f"is {cell!r}, but must be finite"
-
-
-def _is_header(name: str, row: Sequence[str]) -> bool:
-    keys = {key_of(cell) for cell in row}
-    return key_of(TABLES[name].required[0]) in keys and len(keys - {""}) > 1
-
-
-def open_tables(path: Path, encoding: str | None, problems: Problems) -> dict[str, Table]:
-    tables: dict[str, Table] = {}
-    for title, source, content in _files(path) if path.is_dir() else _sheets(path):
-        name = _NAMES.get(key_of(title))
-        if name is None:
-            if not is_remark(title) and (isinstance(content, Path) or any(any(row) for _, row in content)):
-                problems.add(source, f"unknown table: expected {', '.join(TABLES)}, or a name that starts with #")
-        elif name in tables:
-            problems.add(source, f"the {name} are in {tables[name].source} already")
-        else:
-            rows, separator = _csv_rows(name, content, encoding) if isinstance(content, Path) else (content, None)
-            tables[name] = Table(name, source, rows, separator, problems)
-    marks: set[str] = set()
-    for table in tables.values():
-        for column, cells in table.columns.items():
-            if column not in ("node", "member", "material", "node1", "node2"):
-                text = "\n".join(cells)
-                for mark in {".", ","} - marks:
-                    if mark in text and any(mark in cell and not _GROUPED.fullmatch(cell) for cell in cells):
-                        marks.add(mark)
-        table.decimal_marks = marks
-    return tables
-
-
-def _files(folder: Path) -> Iterator[tuple[str, str, Any]]:
-    for file in sorted(folder.iterdir()):
-        named = file.suffix.lower() in (".tsv", ".txt") and key_of(file.stem) in _NAMES
-        if (named or file.suffix.lower() == ".csv") and not file.name.startswith((".", "~")):
-            yield file.stem, str(file), file
-
-
-def _csv_rows(name: str, path: Path, encoding: str | None) -> tuple[Rows, str]:
-    """The rows, split at the separator that makes a header."""
-    text = read_text(path, encoding)
-    separator = ","
-    for line in text[:100_000].split("\n"):
-        found = [s for s in ",;\t|" if _is_header(name, [cell.strip("\"' ") for cell in line.split(s)])]
-        if found:
-            separator = found[0]
-            break
-
-    def rows() -> Iterator[tuple[int, Sequence[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        line = 1
-        try:
-            for row in reader:
-                if reader.line_num > line and text.count('"') % 2:
-                    raise csv.Error("a quotation mark is not closed")
-                yield line, row
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise ModelError(f"{path}:{line}: {error}") from None
-
-    return rows(), separator
-
-
-def _sheets(path: Path) -> Iterator[tuple[str, str, Any]]:
-    openpyxl = optional("openpyxl", "reading a workbook")
-    try:
-        with warnings.catch_warnings(), path.open("rb") as file:
-            warnings.simplefilter("ignore")  # about styles and extensions, which carry no values
-            sheets = _cells(openpyxl.load_workbook(file, read_only=True))
-            if any(isinstance(cell, _Formula) for rows in sheets.values() for row in rows for cell in row):
-                saved = _cells(openpyxl.load_workbook(file, read_only=True, data_only=True))
-                for title, rows in sheets.items():
-                    for row, values in zip(rows, saved[title], strict=True):
-                        for j, (cell, value) in enumerate(zip(row, values, strict=True)):
-                            if isinstance(cell, _Formula):
-                                row[j] = value or "a formula with no saved value; open and save the workbook"
-    except Exception as error:
-        raise ModelError(f"{path}: is not a readable .xlsx workbook: {error}") from None
-    for title, rows in sheets.items():
-        yield title, f"{path}[{title}]", list(enumerate(rows, 1))
-
-
-class _Formula(str):
-    __slots__ = ()
-
-
-def _cells(workbook: Any) -> dict[str, list[list[str]]]:
-    def text(cell: Any) -> str:
-        value = cell.value
-        if cell.data_type == "f":
-            return _Formula(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-            value = int(value)
-        return "" if value is None else tidy(str(value))
-
-    for sheet in workbook.worksheets:
-        sheet.reset_dimensions()  # some programs declare too few rows
-    return {sheet.title: [[text(cell) for cell in row] for row in sheet.rows] for sheet in workbook.worksheets}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ from ...errors import ModelError
 from ...job import Job
 from ...truss import Truss
 from .._parts import distinct_laws, labels_of
-from .._text import as_cell
-from .schema import TABLES
+from .._text import as_cell, tidy
+from .schema import TABLES, table_named
+from .sources import table_files
 
 Rows = Iterator[Sequence[Any]]
 _SHEET_ROWS = 1_048_576
@@ -28,39 +30,62 @@ def write_tables(job: Job, truss: Truss, path: Path) -> None:
         _write_workbook(tables, path)
         return
     path.mkdir(parents=True, exist_ok=True)
+    for other in table_files(path):
+        if (name := table_named(other.stem)) and other.name != f"{name}.csv":
+            raise ModelError(f"{other} would be read as part of this job; move it, or write to another folder")
+    plain = all("".join(map(str, labels)).isascii() for labels in labels_of(truss))
+    encoding = "utf-8" if plain else "utf-8-sig"  # Excel reads UTF-8 only after a byte-order mark
     for name in TABLES:
         if name not in tables:  # it would be read as part of this job
             (path / f"{name}.csv").unlink(missing_ok=True)
             continue
-        with replacing(path / f"{name}.csv") as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        with replacing(path / f"{name}.csv") as temporary, temporary.open("w", encoding=encoding, newline="") as file:
             file.writelines(",".join(map(as_cell, row)) + "\n" for row in tables[name])
 
 
 def _write_workbook(tables: dict[str, Rows], path: Path) -> None:
     openpyxl = optional("openpyxl", "writing a workbook")
-    workbook = openpyxl.Workbook()
-    workbook.remove(workbook.active)
-    for name, rows in tables.items():
-        sheet = workbook.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for line, row in enumerate(rows, 1):
-            if line > _SHEET_ROWS:
-                raise ModelError(f"the {name} do not fit on a worksheet; write a folder of CSV files instead")
-            for column, value in enumerate(row, 1):
-                try:
-                    cell = sheet.cell(line, column, "inf" if value == np.inf else value)
-                except openpyxl.utils.exceptions.IllegalCharacterError:
-                    raise ModelError(f"a workbook cannot hold the control characters in the label {value!r}") from None
-                if isinstance(value, str):
-                    cell.data_type = "s"  # never a formula
+    workbook = openpyxl.Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        """openpyxl would take some text for formulas, and round numbers to 16 digits."""
+        if not isinstance(value, str) and abs(value) < 1e15 and float(f"{value:.16g}") == value:
+            return value
+        exact = openpyxl.cell.WriteOnlyCell(sheet, str(value))
+        exact.data_type = "n" if isinstance(value, float) and value < np.inf else "s"
+        return exact
+
+    try:
+        for name, rows in tables.items():
+            sheet = workbook.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for line, row in enumerate(rows, 1):
+                if line > _SHEET_ROWS:
+                    raise ModelError(f"the {name} do not fit on a worksheet; write a folder of CSV files instead")
                 if line == 1:
-                    sheet.column_dimensions[cell.column_letter].width = max(12, len(value) + 2)
-    with replacing(path) as temporary:
-        workbook.save(temporary)
+                    for letter, title in zip("ABCDEF", row, strict=False):
+                        sheet.column_dimensions[letter].width = max(14, len(title) + 2)
+                sheet.append([cell(sheet, value) for value in row])
+        with replacing(path) as temporary:
+            workbook.save(temporary)
+    finally:
+        for sheet in workbook.worksheets:
+            if not sheet.closed:
+                sheet.close()
+
+
+def _require_legible(kind: str, labels: list[Any]) -> None:
+    for label in labels if isinstance(labels[0], str) else ():
+        if not label or label != tidy(label).strip() or re.search(r"[\0-\b\v-\x1f]|_x00[0-9A-F]{2}_", label):
+            raise ModelError(
+                f"a table cannot keep the {kind} label {label!r}: it is blank, padded or has special characters"
+            )
 
 
 def _tables(job: Job, truss: Truss) -> dict[str, Rows]:
     nodes, members = labels_of(truss, 1)
+    _require_legible("node", nodes)
+    _require_legible("member", members)
     axes = "xyz"[: truss.nodes.shape[1]]
     laws, kinds = distinct_laws(truss)
     names = [f"material{index + 1}" for index in range(len(laws))]

@@ -1,0 +1,97 @@
+"""From a folder or a workbook to its tables."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...errors import ModelError
+from .._text import Problems, read_text
+from .schema import TABLES, is_header, is_remark, key_of, table_named
+from .sheets import Sheet, Table
+from .workbook import read_workbook
+
+_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+
+
+def open_tables(path: Path, encoding: str | None, problems: Problems) -> dict[str, Table]:
+    tables: dict[str, Table] = {}
+    contents = ((file.stem, file) for file in table_files(path)) if path.is_dir() else read_workbook(path)
+    for title, content in contents:
+        name, source = table_named(title), str(content) if isinstance(content, Path) else content.source
+        if name is None:
+            if not is_remark(title):
+                problems.add(source, f"unknown table: expected {', '.join(TABLES)}, or a name that starts with #")
+        elif name in tables:
+            problems.add(source, f"the {name} are in {tables[name].source} already")
+        elif not isinstance(content, Path):
+            tables[name] = Table(name, content, problems)
+        elif content.suffix.lower() in _SPREADSHEETS:
+            problems.add(source, "a folder's tables must be text; save this one as CSV")
+        else:
+            tables[name] = Table(name, _read_csv(name, content, encoding), problems)
+    for table in tables.values():
+        if not table.decimal_marks:  # files with one separator were presumably saved by one program
+            alike = (other.decimal_marks for other in tables.values() if other.separator == table.separator)
+            table.decimal_marks = set().union(*alike)
+    return tables
+
+
+def table_files(folder: Path) -> Iterator[Path]:
+    """Every CSV file, and the other text files and spreadsheets that are named after a table."""
+    for file in sorted(folder.iterdir()):
+        suffix = file.suffix.lower()
+        if file.name.startswith((".", "~")) or file.is_dir():
+            continue
+        if (
+            suffix in (".csv", ".tsv")
+            or (suffix == ".txt" and key_of(file.stem).startswith(tuple(key_of(name[:-1]) for name in TABLES)))
+            or (suffix in ("", ".dat", ".tab", *_SPREADSHEETS) and table_named(file.stem))
+        ):
+            yield file
+
+
+def _read_csv(name: str, path: Path, encoding: str | None) -> Sheet:
+    """The rows, split at the separator that makes a header."""
+    text = read_text(path, encoding)
+    if encoding is None and not text.isascii():
+        _doubt_code_page(path, text)
+    lines = text[:100_000].split("\n")
+    splits = ((i, s, line.replace('"', "").split(s)) for i, line in enumerate(lines) for s in ",;\t|")
+    start, separator = next(((i, s) for i, s, cells in splits if is_header(name, cells)), (len(lines), ","))
+    body = text[sum(len(line) + 1 for line in lines[:start]) :]
+    if '" ' in body:  # spaces after a closing quotation mark
+        edge = re.escape(separator)
+        body = re.sub(rf'(?m)((?:^|{edge}) *"(?:[^"]|"")*+") *', r"\1", body)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        for line, title in enumerate(lines[:start], 1):
+            yield line, title.replace('"', "").split(separator)
+        reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)
+        line = start + 1
+        try:
+            for row in reader:
+                yield line, row
+                line = start + reader.line_num + 1
+        except csv.Error as error:
+            raise ModelError(f"{path}:{line}: a quotation mark is misplaced or not closed ({error})") from None
+
+    return Sheet(str(path), rows(), separator, None)
+
+
+def _doubt_code_page(path: Path, text: str) -> None:
+    """Other scripts, taken for Windows-1252, come out as runs of accented letters and signs."""
+    run = re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text)
+    if run and len(as_bytes := run[0].encode("cp1252", "ignore")) == len(run[0]):
+        data = path.read_bytes()
+        if as_bytes in data and run[0].encode() not in data:
+            line = text.count("\n", 0, run.start()) + 1
+            warnings.warn(
+                f"{path}:{line}: the file is not UTF-8, and as Windows-1252 it reads {run[0]!r}; "
+                "if that is wrong, save it as UTF-8 or name its encoding",
+                stacklevel=1,
+            )
