@@ -95,7 +95,14 @@ def test_any_array_is_taken_and_none_is_kept(dtype):
     assert_close(ept.solve(truss, loads).forces, [5, 5])
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))])
+def misaligned(thing):
+    """A copy as Dask makes it, with the arrays inside a message."""
+    buffers = []
+    message = pickle.dumps(thing, 5, buffer_callback=buffers.append)
+    return pickle.loads(message, buffers=[memoryview(b"x" + bytes(buffer))[1:] for buffer in buffers])
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, misaligned, lambda thing: pickle.loads(pickle.dumps(thing))])
 def test_copies_are_whole_and_immutable(clone):
     analysis = ept.Analysis(TRUSS, "apg")
     history = analysis.run([hanging(3)])

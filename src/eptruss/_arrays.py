@@ -88,4 +88,13 @@ class Frozen:
         self.__setattr__(name, None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._freeze(**state)
+        self._freeze(**{name: aligned(value) for name, value in state.items()})
+
+
+def aligned(value: Any) -> Any:
+    """Dask unpickles arrays in place, wherever they lie in a message, and the core needs them aligned."""
+    if isinstance(value, np.ndarray):
+        return value if value.flags.aligned else value.copy()
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(aligned, value))
+    return value.copy() if hasattr(value, "indptr") else value

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import FINITE, Floats, floats, require
+from ._arrays import FINITE, Floats, aligned, floats, require
 from ._model import Model, Sparse, checked_model
 from .errors import Error, ModelError
 from .results import History, Step
@@ -227,7 +227,7 @@ class Analysis:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _solver=Solver(state["_model"], state["_options"]), _busy=threading.Lock())
-        self._warned = set(self._warned)
+        self._state, self._trial, self._warned = aligned(self._state), aligned(self._trial), set(self._warned)
 
 
 def solve(

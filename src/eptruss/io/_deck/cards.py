@@ -15,7 +15,8 @@ from ..._arrays import Floats
 from ...errors import ModelError
 from .._text import read_text
 
-_KEYWORD = re.compile(r"^[ \t]*\*(?!\*)(.*(?:,[ \t]*\n(?=[ \t]*[A-Za-z][A-Za-z ]*=).*)*)", re.MULTILINE)
+_FLAGS = r"(?:NLGEOM|PERTURBATION|RIKS|STABILIZE|DIRECT|GENERATE|INTERNAL|UNSORTED|FOLLOWER|FIXED|USER)[ \t]*(?:,|$)"
+_KEYWORD = re.compile(rf"^[ \t]*\*(?!\*)(.*(?:,[ \t]*\n(?=[ \t]*(?:[A-Z][A-Z ]*=|{_FLAGS})).*)*)", re.M | re.I)
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?")
 _MOST_INCLUDES, _DEEPEST = 10_000, 20
@@ -83,6 +84,13 @@ class Card:
                     if width is not None and len(row.fields) > width:
                         raise Fault(row.place, f"{self.title} takes at most {width} fields a line here")
                     yield row
+
+    def only_row(self, width: int) -> Row:
+        """The one data line, which may be left out."""
+        first, *more = [*self.rows(width)] or [Row(self.place, "")]
+        if more:
+            raise Fault(more[0].place, f"{self.title} takes one data line; a keyword needs its *")
+        return first
 
     def table(self, width: int, required: int) -> Floats:
         """All rows as numbers, with zeros for what may be left out."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ..._arrays import Floats
@@ -30,6 +32,13 @@ class Definition:
         table = card.table(width, 1)
         if len(table) != 1:
             raise Fault(card.place, f"{card.title} takes one line: dependence on temperature is not supported")
+        row = card.only_row(width)
+        if name == "ELASTIC":
+            split = not -1 < table[0, 1] <= 0.5 or bool(re.fullmatch(r"\d+[eEdD]\+?\d+", row.text(1)))
+        else:
+            split = row.text(0).isdecimal() and re.fullmatch(r"\d+([eEdD].*)?", row.text(1)) is not None
+        if split:
+            raise Fault(row.place, f"{card.title} seems to have a decimal comma or a wrong value; use decimal points")
         return float(table[0, 0])
 
     def law(self) -> Material:

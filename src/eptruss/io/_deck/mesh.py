@@ -182,8 +182,8 @@ class Mesh:
         result[found] = index[at[found]]
         return result
 
-    def select(self, kind: str, text: str, place: str, within: str = "") -> Whole:
-        """The indices of a label or a set, each once."""
+    def select(self, kind: str, text: str, place: str, within: str = "", distinct: bool = False) -> Whole:
+        """The indices of a label or a set, each once. `distinct` refuses a set that lists one twice."""
         parts = [np.zeros(0, np.int64)]
         for instance, labels, listed in self._groups(kind, text, place, self.instances[within]):
             parts.append(self._find(kind, instance or within, labels))
@@ -191,7 +191,11 @@ class Mesh:
                 raise Fault(
                     listed, f"{kind} {instance}{'.' * bool(instance)}{labels[parts[-1].argmin()]} is not defined"
                 )
-        return parts[1] if len(parts) == 2 and len(parts[1]) == 1 else np.unique(np.concatenate(parts))
+        listed_indices = np.concatenate(parts)
+        indices = np.unique(listed_indices) if len(listed_indices) > 1 else listed_indices
+        if distinct and len(indices) < len(listed_indices):
+            raise Fault(place, f"the set {text} lists a {kind} twice, which Abaqus loads once and CalculiX twice")
+        return indices
 
     def sections(self) -> Iterator[tuple[str, Card]]:
         return ((name, card) for name, scope in self.instances.items() for card in scope.sections)

@@ -14,7 +14,7 @@ from ...material import Material
 from ...truss import Truss
 from .._text import Problems
 from . import materials, steps
-from .cards import Card, Fault, Row, read_cards
+from .cards import Card, Fault, name_of, read_cards
 from .materials import Definition
 from .mesh import Mesh
 
@@ -52,7 +52,11 @@ def read_deck(path: Path, encoding: str | None) -> Job:
                 if not definitions:
                     raise Fault(card.place, f"{card.title} must follow a *MATERIAL")
                 next(reversed(definitions.values())).add(card)
-            elif card.name not in _PASSED_OVER and not mesh.read(card):
+            elif card.name in _PASSED_OVER:
+                for row in card.rows() if card.name != "HEADING" else ():
+                    if name_of(row.text(0)) in (*steps.KEYWORDS, *materials.OPTIONS):
+                        raise Fault(row.place, f"{row.text(0)} looks like a keyword without its *")
+            elif not mesh.read(card):
                 raise Fault(card.place, f"{card.title} is not supported")
     laws: dict[str, tuple[Material, float, float]] = {}
     for name, definition in definitions.items():
@@ -74,7 +78,7 @@ def read_deck(path: Path, encoding: str | None) -> Job:
         with noting():
             chosen, row = (
                 mesh.select("element", card.need("ELSET"), card.place, instance),
-                next(card.rows(1), Row(card.place, "")),
+                card.only_row(1),
             )
             taken, kinds[chosen] = kinds[chosen] >= 0, numbers.get(card.need("MATERIAL"), 0)
             if card.get("MATERIAL") not in laws:

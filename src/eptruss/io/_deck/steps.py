@@ -46,7 +46,8 @@ class Steps:
             raise Fault(card.place, f"{card.title} must come inside a *STEP")
         match card.name:
             case "AMPLITUDE":
-                self._amplitudes[card.need("NAME")] = Amplitude(card)
+                if self._amplitudes.setdefault(card.need("NAME"), new := Amplitude(card)) is not new:
+                    raise Fault(card.place, f"the amplitude {card.get('NAME')} is defined twice")
             case "INITIALCONDITIONS":
                 card.allow(TYPE=("TEMPERATURE",))
                 if self.open or self.increments:
@@ -69,7 +70,7 @@ class Steps:
     def _static(self, card: Card) -> None:
         self._times = np.ones(1)
         card.allow("DIRECT", "SOLVER")
-        row = next(card.rows(5), Row(card.place, ""))
+        row = card.only_row(5)
         period = row.number(1, 0) or 1.0
         size = min(row.number(0, 0) or period, row.number(3, 0) or period)
         if size <= 0 or period <= 0:
@@ -112,7 +113,7 @@ class Steps:
             if card.name == "DLOAD":
                 self._gravity(row, amplitude)
                 continue
-            nodes = self._mesh.select("node", row.text(0), row.place)
+            nodes = self._mesh.select("node", row.text(0), row.place, distinct=card.name == "CLOAD")
             if card.name == "TEMPERATURE":
                 channel.give(nodes, row.number(1, 0), amplitude, row.place)
                 continue
