@@ -1,6 +1,7 @@
 """eptruss beside its peers: `python run.py [part ...]`. Each measurement runs in a process of its own."""
 
 import argparse
+import ctypes
 import importlib
 import multiprocessing
 import time
@@ -26,9 +27,16 @@ def ours(work: Workload, method: str = "auto") -> peers.Answer:
     return last.displacements[~work.fixed], last.forces
 
 
+def newton_alone(work: Workload) -> peers.Answer:
+    """CHOLMOD starts threads of its own, which can cost it more than they gain."""
+    ctypes.CDLL("libgomp.so.1").omp_set_max_active_levels(0)
+    return peers.newton(work)
+
+
 METHODS = {"eptruss": ours} | {f"eptruss, {name}": partial(ours, method=name) for name in ("factored", "multilevel")}
 PEERS: dict[str, tuple[str, Callable[[Workload], peers.Answer]]] = {
     "Newton with CHOLMOD": ("sksparse.cholmod", peers.newton),
+    "Newton with CHOLMOD, one thread": ("sksparse.cholmod", newton_alone),
     "OpenSees": ("openseespy.opensees", peers.opensees),
     "OpenSees, line search": ("openseespy.opensees", partial(peers.opensees, algorithm="NewtonLineSearch")),
     "PIQP": ("piqp", partial(peers.quadratic_programme, solver="piqp")),
@@ -103,7 +111,9 @@ def scaling(options: argparse.Namespace) -> None:
 
     figure, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained", sharey=True)
     families = ((workloads.vault, (10, 20, 45, 100)), (workloads.octet, (2, 4, 7, 12, 20)))
-    contenders = {"eptruss": ("eptruss", ours)} | {name: PEERS[name] for name in ("Newton with CHOLMOD", "OpenSees")}
+    contenders = {"eptruss": ("eptruss", ours)} | {
+        name: PEERS[name] for name in ("Newton with CHOLMOD, one thread", "OpenSees")
+    }
     for ax, (build, sizes) in zip(axes, families, strict=True):
         for title, (module, solver) in contenders.items():
             points = []

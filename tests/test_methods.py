@@ -76,6 +76,17 @@ def test_threads_agree_and_repeat_exactly(method):
     assert np.array_equal(several.forces, again.forces)
 
 
+@pytest.mark.parametrize("law", ["mixed", "plateau", "perfect"])
+def test_many_small_steps_in_which_few_members_yield(law):
+    case = reference.random_case(7, law, 60, 3)
+    loads = np.multiply.outer(np.sin(np.arange(1, 40) / 4), reference.random_history(7, case, 1)[0])
+    history, newton = ept.Analysis(truss_of(case), ept.Factored("superlu")).run(loads), reference.Newton(case)
+    assert history.plastic_strains.any()
+    for step, (u, q) in zip(history, map(newton.step, loads), strict=True):
+        assert_close(step.displacements, u)
+        assert_close(step.forces, q)
+
+
 def test_auto_reads_the_structure():
     assert ept.solve(*_first(workloads.octet(8))).method == "multilevel"
     assert ept.solve(*_first(workloads.tower(200))).method == "factored"

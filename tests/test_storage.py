@@ -7,6 +7,7 @@ import reference
 from support import ROOT, UNLOADED, assert_close, hanging, three_bar, truss_of
 
 import eptruss as ept
+from eptruss.results import FIELDS
 
 DATA = ROOT / "tests" / "data"
 
@@ -26,7 +27,7 @@ def test_a_resumed_run_gives_the_uninterrupted_answer(law, method, tmp_path):
     assert_close(resumed.displacements, direct.displacements)
     assert list(resumed.method) == list(direct.method)
     for old, new in zip(history, ept.History.load(tmp_path / "history"), strict=True):
-        assert all(np.array_equal(value, getattr(new, key)) for key, value in vars(old).items())
+        assert all(np.array_equal(getattr(old, key), getattr(new, key)) for key in (*FIELDS, "record"))
 
 
 def test_a_system_and_the_virgin_state(tmp_path):

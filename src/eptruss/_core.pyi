@@ -85,7 +85,7 @@ class BandFactor:
 
 def newton_from_rest(point: Iterate, shift: float, round_off: float, limit: int) -> int: ...
 def relax_condensed(
-    point: Iterate, chosen: Indices, flexibility: Floats, relief: Floats, tol: float, limit: int
+    point: Iterate, chosen: Indices, flexibility: Floats, rows: Indices, relief: Floats, tol: float, limit: int
 ) -> bool: ...
 
 class TwoLevel:

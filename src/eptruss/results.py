@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Floats, Frozen
+from ._model import Model
 
 ARRAYS = ("displacements", "reactions", "forces", "stresses", "strains", "plastic_strains")
 FIELDS = (*ARRAYS, "iterations", "residual", "method")
@@ -43,19 +44,30 @@ class Step(Frozen):
     displacements: Floats
     reactions: Floats
     forces: Floats
-    stresses: Floats
-    strains: Floats
     plastic_strains: Floats
     iterations: int
     residual: float
     method: str
     record: Record | None = None
+    _source: tuple[Model, Floats]  # with the trial forces; the next two are found on first use, unless given
 
     def __init__(self, **fields: Any) -> None:
         self._freeze(**fields)
         if self.record is not None:
             for array in self.record:
                 array.setflags(write=False)
+
+    @cached_property
+    def stresses(self) -> Floats:
+        return _read_only(self.forces / self._source[0]._area)
+
+    @cached_property
+    def strains(self) -> Floats:
+        model, trial_forces = self._source
+        return _read_only(trial_forces / (model._material.E * model._area) + self.plastic_strains)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field: getattr(self, field) for field in (*FIELDS, "record")}  # without the model
 
     def __repr__(self) -> str:
         return (
@@ -64,13 +76,13 @@ class Step(Frozen):
         )
 
 
-def _stacked(field: str) -> Any:
-    def stack(history: History) -> NDArray[Any]:
-        array = np.array([getattr(step, field) for step in history])
-        array.setflags(write=False)
-        return array
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
 
-    return cached_property(stack)
+
+def _stacked(field: str) -> Any:
+    return cached_property(lambda history: _read_only(np.array([getattr(step, field) for step in history])))
 
 
 class History(Frozen, Sequence[Step]):

@@ -1,29 +1,30 @@
 # Conjugate gradients on the few members that yield, with the rest of the structure condensed away.
 
 
-cdef hot sparse_combination(
-    const double* rows, Py_ssize_t stride, const double* x, Py_ssize_t n, double* y
-) noexcept nogil:
-    """y = Gx for a symmetric G. Most of x is zero."""
+cdef hot sparse_combination(const double* G, const double* x, Py_ssize_t n, double* y) noexcept nogil:
+    """y = Gx for a symmetric G. Much of x is zero."""
     cdef Py_ssize_t j
     clear(y, n)
     for j in range(n):
         if x[j] != 0:
-            add_multiple(y, x[j], rows + j * stride, n)
+            add_multiple(y, x[j], G + j * n, n)
 
 
-def relax_condensed(Iterate point not None, chosen, cnp.ndarray flexibility not None, relief, double tol, int limit):
+def relax_condensed(
+    Iterate point not None, chosen, cnp.ndarray flexibility not None, rows, relief, double tol, int limit
+):
     """Find the forces `relief` that, acting along the `chosen` members, make up for their yielding.
 
-    `flexibility` has BK⁻¹Bᵀ of those members in its upper left corner. The point stands at the elastic
+    `flexibility` has BK⁻¹Bᵀ of those members at these `rows` and columns. The point stands at the elastic
     response to the loads and to `relief`, which is updated; the point is not. Returns whether it converged.
     """
     cdef const Law* law = point.w.law
     cdef Py_ssize_t i, j, n = len(chosen), stride = flexibility.shape[0]
-    if n > stride:
-        raise ValueError("the core expected a row of the flexibility for each chosen member")
+    cdef const int* row = indices(rows, n, stride)
     cdef const int* member = indices(chosen, n, point.w.s.members)
-    cdef const double* G = doubles(flexibility, stride * stride)
+    cdef const double* whole = doubles(flexibility, stride * stride)
+    block = empty(n * n)
+    cdef double* G = doubles(block, n * n)
     cdef double* y = doubles(relief, n)
     cdef double[::1] t = empty(n), loss = empty(n), r = empty(n), w = zeros(n), d = zeros(n), c = zeros(n)
     cdef double q, tangent, product = 0, last, cross, first = 0, beta, slope, curvature, alpha = 0
@@ -32,6 +33,8 @@ def relax_condensed(Iterate point not None, chosen, cnp.ndarray flexibility not 
     with nogil:
         for j in range(n):
             t[j] = point.w.t[member[j]]
+            for i in range(n):
+                G[j * n + i] = whole[row[j] * stride + row[i]]
         for count in range(limit):
             cross = 0
             for j in range(n):
@@ -43,7 +46,7 @@ def relax_condensed(Iterate point not None, chosen, cnp.ndarray flexibility not 
                     respond(law, i, 1, &t[j], &q, &tangent)
                 r[j], loss[j] = y[j] - (t[j] - q), law.k[i] - tangent
                 cross += r[j] * w[j]
-            sparse_combination(G, stride, &r[0], n, &w[0])
+            sparse_combination(G, &r[0], n, &w[0])
             last = product
             inner_product(&r[0], &w[0], n, &product)
             first = larger(first, product)

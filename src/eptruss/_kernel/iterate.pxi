@@ -58,16 +58,16 @@ cdef class Iterate:
 
     cdef void copy_in(self, const double* user, double factor, double* inner) noexcept:
         cdef Py_ssize_t node, axis, dim = self.w.s.dim
-        for node in range(self.w.s.components // dim):
-            for axis in range(dim):
+        for axis in range(dim):
+            for node in range(self.w.s.components // dim):
                 inner[node * dim + axis] = factor * user[self.node_order[node] * dim + axis]
 
     cdef cnp.ndarray copy_out(self, const double* inner, bint fixed_only, cnp.ndarray like):
         cdef Py_ssize_t node, axis, j, dim = self.w.s.dim
         cdef cnp.ndarray result = cnp.PyArray_EMPTY(like.ndim, like.shape, cnp.NPY_FLOAT64, 0)
         cdef double* user = doubles(result, self.w.s.components)
-        for node in range(self.w.s.components // dim):
-            for axis in range(dim):
+        for axis in range(dim):
+            for node in range(self.w.s.components // dim):
                 j = node * dim + axis
                 user[self.node_order[node] * dim + axis] = 0 if fixed_only and self.w.free[j] else inner[j] + 0.0
         return result
@@ -101,9 +101,9 @@ cdef class Iterate:
             clear(w.linear, size)
         else:
             self.copy_in(doubles(loads, size), -1, w.linear)
-        self.largest_load = 0
         for i in range(size):
-            self.largest_load = larger(fabs(w.linear[i]) * w.free[i], self.largest_load)
+            w.z[i] = w.linear[i] * w.free[i]
+        infinity_norm(w.z, size, &self.largest_load)
         clear(w.z, size)
         clear(w.d, size)
         self.confident = False
@@ -226,8 +226,8 @@ cdef class Iterate:
     def finish(self, cnp.ndarray like not None, plastic, accumulated):
         """The state here, in the user's order, from the committed plastic strains (None in the virgin state).
 
-        Returns displacements, reactions, forces, stresses, strains, plastic strains, accumulated plastic
-        strains, trial forces, and tangents (None if all are elastic). Arrays that have not changed are shared.
+        Returns displacements, reactions, forces, plastic strains, accumulated plastic strains, trial forces,
+        and tangents (None if all are elastic). Arrays that have not changed are shared.
         """
         cdef Work* w = &self.w
         cdef Py_ssize_t m = w.s.members
@@ -236,23 +236,21 @@ cdef class Iterate:
             plastic, accumulated = zeros(m), zeros(m)
         elif self.softened:
             plastic, accumulated = plastic.copy(), accumulated.copy()
-        forces, stresses, strains = empty(m), empty(m), empty(m)
+        forces = empty(m)
         trial = empty(m) if self.members.slack else forces
         out.w = w
-        out.forces, out.stresses, out.strains = doubles(forces, m), doubles(stresses, m), doubles(strains, m)
+        out.forces = doubles(forces, m)
         out.plastic, out.accumulated, out.trial = doubles(plastic, m), doubles(accumulated, m), doubles(trial, m)
         tangents = empty(m) if self.softened else None
         out.tangents = NULL if tangents is None else doubles(tangents, m)
         each_part(w.s.parts, output_pass, &out)
         displacements, reactions = self.copy_out(w.u, False, like), self.copy_out(w.g, True, like)
-        return displacements, reactions, forces, stresses, strains, plastic, accumulated, trial, tangents
+        return displacements, reactions, forces, plastic, accumulated, trial, tangents
 
 
 cdef struct Outputs:
     const Work* w
     double* forces
-    double* stresses
-    double* strains
     double* plastic
     double* accumulated
     double* trial
@@ -265,7 +263,7 @@ cdef hot output_pass(void* work, int p) noexcept nogil:
     cdef const Part* part = out.w.s.part + p
     cdef double q[TILE]
     cdef double tangent[TILE]
-    cdef double t, rigidity, slip
+    cdef double t, slip
     cdef Py_ssize_t first, member
     cdef int j, n
     for first from part.first <= first < part.stop by TILE:
@@ -273,9 +271,8 @@ cdef hot output_pass(void* work, int p) noexcept nogil:
         respond(law, first, n, out.w.t + first, q, tangent)
         for j in range(n):
             member, t = law.order[first + j], out.w.t[first + j]
-            rigidity = value_at(law.E, member) * law.area[member]
             if tangent[j] != law.k[first + j] and not is_slack(law, member, t - q[j]):
-                slip = (t - q[j]) / rigidity
+                slip = (t - q[j]) / (value_at(law.E, member) * law.area[member])
                 out.plastic[member] += slip
                 out.accumulated[member] += fabs(slip)
                 t = q[j]
@@ -283,5 +280,3 @@ cdef hot output_pass(void* work, int p) noexcept nogil:
                 out.tangents[member] = tangent[j]
             out.trial[member] = t
             out.forces[member] = q[j]
-            out.stresses[member] = q[j] / law.area[member]
-            out.strains[member] = t / rigidity + out.plastic[member]

@@ -36,8 +36,9 @@ def series_sliders(model: Model) -> tuple[Floats, Floats]:
         following = at + more
         before, after = moduli[at], moduli[following]
         if (rising := after > before * (1 + 1e-9)).any():
+            member = model._name_member(int(rising.argmax()))
             raise ModelError(
-                f"method 'apg' needs plastic moduli that decrease, but that of {model._name_member(int(rising.argmax()))} "
+                f"method 'apg' needs plastic moduli that decrease, but that of {member} "
                 f"rises from {before[rising][0]:g} to {after[rising][0]:g}; use another method"
             )
         growth = growth + before * (starts[following] - starts[at])

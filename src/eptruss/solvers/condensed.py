@@ -1,7 +1,6 @@
-"""A start for plastic steps of a long history, in which the same few members yield again and again.
+"""Plastic steps of a long history, in which the same few members yield again and again.
 
 Their flexibility BK⁻¹Bᵀ is kept as a dense matrix, so that iterations on them alone need no solve with K.
-The result is only a start: the ordinary iteration confirms it.
 """
 
 from __future__ import annotations
@@ -10,50 +9,68 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Indices, Truths
-from .._model import Sparse
+from .descent import Goal
 from .layout import Layout
 from .metrics import Direct
 
 _MOST = 2000
-_MOST_NEW = 200  # in one go: each costs a part of a solve, and a start saves a few dozen solves
+_LIKELY, _POSSIBLE = 0.97, 0.9  # shares of the limit from which a member may yield in this step, and in a later one
+_MOST_NEW = 200  # in one go: each costs a part of a solve, and a step saves a few dozen solves
 
 
 class Condensed:
     def __init__(self, layout: Layout, metric: Direct) -> None:
         self._layout, self._metric = layout, metric
+        self._B = layout.free_matrices()[0]
+        self._Bt = self._B.T.tocsr()
         self._capacity = min(_MOST, layout.count, int(2.5 * metric.iteration_cost**0.5))
-        self._most_new = min(_MOST_NEW, int(1e7 / layout.size))
+        self._most_new = min(_MOST_NEW, int(1e7 / layout.count))
         self._flexibility = np.zeros((self._capacity, self._capacity))
-        # The chosen members, their columns of Bᵀ, and which members are not chosen; one value, in case of Ctrl-C.
-        self._chosen: tuple[Indices, Sparse, Truths] = np.zeros(0, np.int32), None, np.ones(layout.count, bool)
+        # The known members, and each member's row of the flexibility or -1: one value, in case of Ctrl-C.
+        self._known: tuple[Indices, Indices] = np.zeros(0, np.int32), np.full(layout.count, -1, np.int32)
 
-    def improve(self, tol: float) -> int:
-        """Move the point, which stands at the elastic response, towards equilibrium. Returns the solves made."""
-        point, relief = self._layout.point, np.zeros(0)
+    def relax(self, goal: Goal) -> bool:
+        """Move the point, which stands at the elastic response, towards equilibrium. Returns whether it settled."""
+        layout, point = self._layout, self._layout.point
+        applied, chosen = np.zeros(layout.count), np.zeros(layout.count, bool)
         for count in range(4):
-            new = np.flatnonzero((point.tangent != self._layout.members.stiffness) & self._chosen[2])
-            if (count and not len(new)) or len(new) > min(self._most_new, self._capacity - len(self._chosen[0])):
-                return count
-            if len(new):
-                self._add(new)
-            members, columns, _ = self._chosen
-            before = np.zeros(len(members))
-            before[: len(relief)] = relief
-            relief = before.copy()
-            if not _core.relax_condensed(point, members, self._flexibility, relief, tol, 200):
-                return count
-            change = np.zeros(self._layout.size)
-            change[point.free] = self._metric.solve(columns @ (relief - before))
+            yielding = point.tangent != layout.members.stiffness
+            if count and not (yielding & ~chosen).any():
+                return True
+            if goal.iterations == goal.limit or not self._learn(yielding):
+                break
+            rows = self._known[1]
+            chosen |= yielding | (self._near(_LIKELY) & (rows >= 0))
+            members = np.flatnonzero(chosen).astype(np.int32)
+            relief, before = applied[members], applied.copy()
+            if not _core.relax_condensed(point, members, self._flexibility, rows[members], relief, goal.tol / 10, 200):
+                break
+            applied[members] = relief
+            change = np.zeros(layout.size)
+            change[point.free] = self._metric.solve(self._Bt @ (applied - before))
             point.shift(change)
-        return 4
+            goal.iterations += 1
+        return False
 
-    def _add(self, new: np.ndarray) -> None:
-        old = len(self._chosen[0])
-        members = np.append(self._chosen[0], new).astype(np.int32)
-        rows = self._layout.matrix(members)[:, self._layout.point.free]
-        block = rows @ self._metric.solve(rows[old:].toarray().T)
-        self._flexibility[: len(members), old : len(members)] = block
-        self._flexibility[old : len(members), : len(members)] = block.T
-        unknown = self._chosen[2].copy()
-        unknown[new] = False
-        self._chosen = members, rows.T.tocsr(), unknown
+    def _near(self, share: float) -> Truths:
+        t, members = self._layout.point.t, self._layout.members
+        return (t > share * members.upper) | (t < share * members.lower)
+
+    def _learn(self, needed: Truths) -> bool:
+        """Extend the flexibility to these members, if that is affordable. Solves cost less in larger batches."""
+        B, (known, rows) = self._B, self._known
+        new, room = np.flatnonzero(needed & (rows < 0)), min(self._most_new, self._capacity - len(known))
+        if not 0 < len(new) <= room:
+            return not len(new)
+        new = np.append(new, np.flatnonzero(self._near(_POSSIBLE) & ~needed & (rows < 0)))[:room]
+        pulls = np.zeros((len(new), B.shape[1]))
+        for pull, member in zip(pulls, new, strict=True):
+            entries = slice(B.indptr[member], B.indptr[member + 1])
+            pull[B.indices[entries]] = B.data[entries]
+        members, rows = np.append(known, new).astype(np.int32), rows.copy()
+        block = B[members] @ self._metric.solve(pulls.T)
+        self._flexibility[: len(members), len(known) : len(members)] = block
+        self._flexibility[len(known) : len(members), : len(members)] = block.T
+        rows[new] = np.arange(len(known), len(members))
+        self._known = members, rows
+        return True

@@ -105,11 +105,13 @@ class Solver:
         guess, complete = self._predict(state, actions, goal)
         self.stand(state, actions, goal, guess)
         closed = state.step is None or state.trial_forces is state.step.forces
-        if not (complete and closed and not self.point.softened and descent.balanced(goal)[0]):
-            metric = descent.choice.metric
-            if complete and closed and self.point.softened and isinstance(metric, Direct) and not descent.motions:
+        settled, metric = complete and closed, descent.choice.metric
+        if settled and self.point.softened:
+            settled = False
+            if isinstance(metric, Direct) and not descent.motions:
                 self._condensed = self._condensed or Condensed(self.layout, metric)
-                goal.iterations += self._condensed.improve(goal.tol / 10)
+                settled = self._condensed.relax(goal)
+        if not (settled and descent.balanced(goal)[0]):
             descent.minimise(goal)
         if self.point.largest_force > _SUSPECT_FORCE * max(goal.load, goal.start_force):
             goal.doubt(np.inf)
@@ -156,7 +158,7 @@ class Solver:
         model, point = self.model, self.point
         if not point.imbalance + point.largest_force + point.largest_displacement < np.inf:
             raise ModelError("the forces or displacements overflow; check the loads and the units")
-        displacements, reactions, forces, stresses, strains, plastic, accumulated, trial, tangents = point.finish(
+        displacements, reactions, forces, plastic, accumulated, trial, tangents = point.finish(
             model.fixed, state.step.plastic_strains if state.step else None, state.accumulated
         )
         if point.largest_displacement > self._safe_displacement:
@@ -170,7 +172,7 @@ class Solver:
                     )
                 )
         step = Step(
-            displacements=displacements, reactions=reactions, forces=forces, stresses=stresses, strains=strains,
+            displacements=displacements, reactions=reactions, forces=forces, _source=(model, trial),
             plastic_strains=plastic, iterations=goal.iterations, residual=goal.residual, method=method, record=record,
         )  # fmt: skip
         gaps = trial is not forces and (trial != forces).any()
