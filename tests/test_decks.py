@@ -101,7 +101,8 @@ def test_parts_instances_and_includes(read, tmp_path):
     job = read("""*Part, name=Bar
 *Node
 *Include, input=nodes.txt
-*Element, type=T2D2
+*Element,
+ type=T2D2
 1, 1, 2
 *Elset, elset=All, generate
 1, 1, 1

@@ -14,7 +14,7 @@ from .layout import Layout
 from .metrics import Direct
 
 _MOST = 2000
-_LIKELY, _POSSIBLE = 0.97, 0.9  # shares of the limit from which a member may yield in this step, and in a later one
+_LIKELY, _POSSIBLE = 0.97, 0.95  # shares of the limit from which a member may yield in this step, and in a later one
 _MOST_NEW = 200  # in one go: each costs a part of a solve, and a step saves a few dozen solves
 
 

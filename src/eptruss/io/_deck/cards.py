@@ -16,7 +16,7 @@ from ...errors import ModelError
 from .._text import read_text
 
 _FLAGS = r"(?:NLGEOM|PERTURBATION|RIKS|STABILIZE|DIRECT|GENERATE|INTERNAL|UNSORTED|FOLLOWER|FIXED|USER)[ \t]*(?:,|$)"
-_KEYWORD = re.compile(rf"^[ \t]*\*(?!\*)(.*(?:,[ \t]*\n(?=[ \t]*(?:[A-Z][A-Z ]*=|{_FLAGS})).*)*)", re.M | re.I)
+_KEYWORD = re.compile(rf"^[ \t]*\*(?!\*)((?:.*,[ \t]*\n(?=[ \t]*(?:[A-Z][A-Z ]*=|{_FLAGS})))*.*)", re.M | re.I)
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?")
 _MOST_INCLUDES, _DEEPEST = 10_000, 20
