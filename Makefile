@@ -36,7 +36,7 @@ test-package: .venv/tools
 lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check src tests benchmarks examples
-	$(BIN)/cython-lint src/eptruss/_core.pyx src/eptruss/_kernel/*.pxi
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint src/eptruss/_core.pyx src/eptruss/_kernel/*.pxi
 	$(BIN)/mypy
 
 bench: .venv/peers
