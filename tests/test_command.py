@@ -42,7 +42,7 @@ def test_all_result_files(run, tmp_path):
     assert_close(ept.History.load("out/results.npz")[-1].forces, UNLOADED)
     assert_close(meshio.read("out/paraview/step_000003.vtu").cell_data["force"][0], UNLOADED)
     assert (tmp_path / "out/results.pvd").read_text().count("<DataSet") == 2
-    assert len(list(tmp_path.glob("out/*.png"))) == 4
+    assert len(list(tmp_path.glob("out/*.png"))) == 5
 
 
 @pytest.mark.parametrize(

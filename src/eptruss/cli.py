@@ -5,16 +5,18 @@ from __future__ import annotations
 import argparse
 import json
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from . import __version__, gallery, io
 from .errors import CollapseError, ConvergenceError, MechanismError, ModelError
+from .io._results import clear_results
 from .io._run import Report, run_job
 from .job import Job
 from .material import Material
@@ -31,12 +33,13 @@ _OUTCOMES: tuple[tuple[type[BaseException] | tuple[type[BaseException], ...], st
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
     report: Report = {"status": "ok", "notes": []}
     code = 0
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
+            options = _parser().parse_args(arguments)
             options.command(options, report)
         except BaseException as error:
             outcome = next((outcome for outcome in _OUTCOMES if isinstance(error, outcome[0])), None)
@@ -44,16 +47,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise
             _, report["status"], code = outcome
             report["error"] = str(error) or type(error).__name__
-    report["warnings"] = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
-    if options.json:
+    report["warnings"] = list(
+        dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, UserWarning))
+    )
+    if "--json" in arguments:
         print(json.dumps(report, indent=2))
     else:
         _print(report)
     return code
 
 
+class _Parser(argparse.ArgumentParser):
+    """Reports wrong arguments like any other bad input, and so as JSON too."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise ModelError(f"{message}\n{self.format_usage().rstrip()}")
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="eptruss",
         description="Quasi-static elastoplastic analysis of trusses.",
         epilog="exit codes: 0 done, 1 a file or package is unavailable, 2 bad input, 3 collapse, 4 mechanism, "
@@ -73,7 +88,9 @@ def _parser() -> argparse.ArgumentParser:
             )
             command.add_argument("--encoding", help="of text that is neither Unicode nor Windows-1252")
     run.add_argument("--out", metavar="DIR", help="the folder for the results (default: FILE's name and _results)")
-    run.add_argument("--method", default="auto", choices=("auto", "apg", "multilevel", "factored"))
+    run.add_argument(
+        "--method", default="auto", choices=("auto", "apg", "multilevel", "factored"), help="default: auto"
+    )
     run.add_argument("--threads", type=int, metavar="N", help="default: as the model and the machine warrant")
     run.add_argument("--tol", type=float, default=1e-8, help="the equilibrium tolerance (default: 1e-8)")
     run.add_argument("--max-iterations", type=int, metavar="N", help="in one step")
@@ -99,10 +116,12 @@ def _check(options: argparse.Namespace, report: Report) -> Job:
 
 
 def _run(options: argparse.Namespace, report: Report) -> None:
-    job, source = _check(options, report), Path(options.file).resolve()
+    source = Path(options.file).resolve()
     folder = Path(options.out or f"{source.stem}_results")
     if folder.resolve() == source:
         raise ModelError(f"the results would overwrite the tables in {folder}; give --out another folder")
+    clear_results(folder)  # first, so that bad input leaves no old results to pass for new ones
+    job = _check(options, report)
     settings = {key: getattr(options, key) for key in ("method", "threads", "tol", "max_iterations")}
     wanted = _selection(options.steps, len(job))
     run_job(job, settings, folder, wanted, report, pictures=not options.no_pictures, paraview=not options.no_paraview)
@@ -130,7 +149,7 @@ def _example(options: argparse.Namespace, report: Report) -> None:
         raise ModelError("--size goes with --paper")
     io.write(gallery.example(options.paper, options.size) if options.paper else _bridge(), path)
     report["written"] = str(path)
-    report["notes"].append(f"solve it with: eptruss run {path}")
+    report["notes"].append(f"solve it with: eptruss run {shlex.quote(str(path))}")
 
 
 def _bridge() -> Job:
@@ -147,15 +166,20 @@ def _bridge() -> Job:
     return Job(truss, [load * pattern for load in (0, 40, 75, 85, 95, 50, 0)])
 
 
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def _print(report: Report) -> None:
     lines = []
     if "nodes" in report:
-        lines.append("{nodes:,} nodes, {members:,} members, {steps:,} steps".format(**report))
+        lines.append(", ".join(_count(report[f"{noun}s"], noun) for noun in ("node", "member", "step")))
         if "steps_solved" not in report and report["status"] == "ok":
             lines.append("no problems found")
     if report.get("steps_solved"):
+        solved = _count(report["steps_solved"], "step")
         lines += [
-            "solved {steps_solved:,} steps by the {method} method in {seconds:.3g} s".format(**report),
+            f"solved {solved} by the {report['method']} method in {report['seconds']:.3g} s",
             "largest displacement  {value:.6g} at node {node} in step {step}".format(**report["largest_displacement"]),
             "largest stress        {value:.6g} in member {member} in step {step}".format(**report["largest_stress"]),
             "members yielded       {members_yielded:,}".format(**report),

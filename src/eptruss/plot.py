@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ __all__ = ["convergence", "deformed", "hysteresis", "load_displacement", "mechan
 _COLOURS = {"force": "forces", "stress": "stresses", "strain": "strains", "plastic_strain": "plastic_strains"}
 _DIVERGING = ("#08408c", "#4a98d4", "#b8b8b8", "#ee8247", "#a50f15")  # grey, not white, so that no member vanishes
 _SHADES = 65
+_LAYERS = 16  # of depth in a 3-D picture
+_BATCH = 20_000  # members in one line; Matplotlib's renderer overflows on far more
 
 
 def deformed(truss: Truss, step: Step, color: str = "force", *, scale: float | None = None, ax: Any = None) -> Any:
@@ -30,7 +32,11 @@ def deformed(truss: Truss, step: Step, color: str = "force", *, scale: float | N
         raise ModelError(f"color must be one of {', '.join(map(repr, _COLOURS))}, not {color!r}")
     motion = _motion(truss, step.displacements)
     scale = float(f"{_magnification(truss, motion):.2g}") if scale is None else scale
-    ax = _structure(truss, scale * motion, getattr(step, _COLOURS[color]), color.replace("_", " "), ax)
+    values = getattr(step, _COLOURS[color])
+    per_strain = {"force": truss.material.E * truss.area, "stress": truss.material.E}.get(color, 1)
+    if (np.abs(values) <= 1e-12 * per_strain * np.abs(motion).max() / truss.lengths).all():  # only round-off
+        values = np.zeros_like(values)
+    ax = _structure(truss, scale * motion, values, color.replace("_", " "), ax)
     ax.set_title(f"Deformed shape, displacements × {scale:g}")
     return ax
 
@@ -47,12 +53,19 @@ def mechanism(truss: Truss, motion: Any, *, ax: Any = None) -> Any:
 def load_displacement(history: History, node: int, axis: int, loads: ArrayLike | None = None, *, ax: Any = None) -> Any:
     """Load against the displacement of a node along an axis.
 
-    `loads` has one number a step. By default it is a pushover's load factor, and otherwise the total load
-    along that axis, which the reactions balance.
+    `loads` has one number a step. By default it is a pushover's load factor; the reaction, if the node is
+    held along that axis; or else the total load along it, which the reactions balance.
     """
+    if not history or history.displacements.ndim != 3:
+        raise ModelError("load_displacement needs at least one step of a Truss")
+    _require_index("node", node, history.displacements.shape[1])
+    _require_index("axis", axis, history.displacements.shape[2])
+    axis %= history.displacements.shape[2]
     name, label = "xyz"[axis], "load"
     if loads is None and history.factors is not None:
         loads, label = history.factors, "load factor"
+    elif loads is None and history.reactions[:, node, axis].any():
+        loads, label = history.reactions[:, node, axis], f"reaction along {name}"
     elif loads is None:
         loads, label = -history.reactions[:, :, axis].sum(axis=1), f"total load along {name}"
     return _path(history.displacements[:, node, axis], loads, f"displacement along {name}", label, ax)
@@ -60,23 +73,41 @@ def load_displacement(history: History, node: int, axis: int, loads: ArrayLike |
 
 def hysteresis(history: History, member: int, *, ax: Any = None) -> Any:
     """A member's stress against its strain."""
+    _require_index("member", member, history.strains.shape[-1])
     return _path(history.strains[:, member], history.stresses[:, member], "strain", "stress", ax)
 
 
-def convergence(source: Step | Iterable[Progress], *, label: str | None = None, ax: Any = None) -> Any:
-    """The residual by iteration, from a step of `APG(record=True)` or from what a callback collected."""
-    if not isinstance(source, Step):
-        iterations, residuals = np.array([(p.iterations, p.residual) for p in source]).reshape(-1, 2).T
+def convergence(source: Step | History | Iterable[Progress], *, label: str | None = None, ax: Any = None) -> Any:
+    """The residual by iteration, from a step of `APG(record=True)` or from what a callback collected.
+
+    For a `History`, the iterations that each step took, with steps counted from 1.
+    """
+    y: np.ndarray
+    if isinstance(source, History):
+        x, y = np.arange(len(source)) + 1, source.iterations
+    elif not isinstance(source, Step):
+        x, y = np.array([(p.iterations, p.residual) for p in source]).reshape(-1, 2).T
     elif source.record is None:
         raise ModelError("the step has no record: solve with APG(record=True), or pass what a callback collected")
     else:
-        iterations, residuals = np.arange(len(source.record.residual)) + 1, source.record.residual
-    ax = ax or _axes(2)
-    ax.semilogy(iterations, residuals, label=label)
-    ax.set(xlabel="iteration", ylabel="residual")
+        x, y = np.arange(len(source.record.residual)) + 1, source.record.residual
+    by_step = isinstance(source, History)
+    ax = _path(x, y, *(("step", "iterations") if by_step else ("iteration", "residual")), ax)
+    ax.lines[-1].set_label(label)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    if by_step:
+        ax.update_datalim([(1, 0)])
+        ax.locator_params(axis="y", integer=True)
+    else:
+        ax.set_yscale("log")
     if label:
         ax.legend()
     return ax
+
+
+def _require_index(kind: str, index: object, count: int) -> None:
+    if not isinstance(index, int | np.integer) or not -count <= index < count:
+        raise ModelError(f"{kind} must be an index from 0 to {count - 1}, not {index!r}")
 
 
 def _axes(dim: int) -> Any:
@@ -84,7 +115,7 @@ def _axes(dim: int) -> Any:
     return figure.add_subplot(projection="3d" if dim == 3 else None)
 
 
-def _path(x: Floats, y: Any, xlabel: str, ylabel: str, ax: Any) -> Any:
+def _path(x: Any, y: Any, xlabel: str, ylabel: str, ax: Any) -> Any:
     ax = ax or _axes(2)
     ax.plot(x, y, marker="o" if len(x) <= 50 else None, markersize=3, linewidth=1)
     ax.set(xlabel=xlabel, ylabel=ylabel)
@@ -108,10 +139,12 @@ def _structure(truss: Truss, motion: Floats, values: Floats, label: str, ax: Any
     matplotlib = optional("matplotlib", "plotting")
     dim, count = truss.nodes.shape[1], len(values)
     ax = ax or _axes(dim)
+    if (ax.name == "3d") != (dim == 3):
+        raise ModelError(f"a {dim}-D truss needs axes made {'with' if dim == 3 else 'without'} projection='3d'")
     before, after = (np.pad(points, ((0, 0), (0, int(dim == 1)))) for points in (truss.nodes, truss.nodes + motion))
     width = float(np.clip(25 / count**0.4, 0.25, 2.5))
 
-    def draw(points: Floats, members: Sequence[Any] | np.ndarray, **style: Any) -> None:
+    def draw(points: Floats, members: np.ndarray, **style: Any) -> None:
         ends = np.pad(points[members], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
         ax.plot(*ends.reshape(-1, points.shape[1]).T, **style)
 
@@ -120,14 +153,37 @@ def _structure(truss: Truss, motion: Floats, values: Floats, label: str, ax: Any
     reach = np.abs(values).max() or 1.0
     colours = matplotlib.colors.LinearSegmentedColormap.from_list("eptruss", _DIVERGING, _SHADES)
     shades = np.rint((values / reach + 1) / 2 * (_SHADES - 1)).astype(int)
-    for shade in sorted(np.unique(shades), key=lambda shade: abs(shade - _SHADES // 2)):  # the extremes on top
-        draw(after, truss.members[shades == shade], color=colours(shade), linewidth=width)
-    ax.plot(*after[truss.fixed.any(1)].T, "k^", markersize=1.5 + 2 * width)
+    middles = after[truss.members].mean(axis=1)
+    for group in _drawing_order(shades, middles @ _towards_viewer(ax) if dim == 3 else None):
+        shade = shades[group[0]]
+        stressed = max(width, 1.2 * abs(shade / (_SHADES // 2) - 1))  # a hairline would have no colour
+        draw(after, truss.members[group], color=colours(shade), linewidth=stressed, solid_capstyle="round")
+    hidden = dim == 3 and count > 5000  # supports would show through a dense structure
+    ax.plot(*after[truss.fixed.any(1)].T, "k^", markersize=1.5 + 2 * width, zorder=1 if hidden else 3)
     ax.set(xlabel="x", ylabel="y")
     if dim == 3:
         ax.set_zlabel("z")
         ax.locator_params(nbins=4)
     ax.set_aspect("equal", adjustable="box" if dim == 3 else "datalim")
     key = optional("matplotlib.cm", "plotting").ScalarMappable(matplotlib.colors.Normalize(-reach, reach), colours)
-    ax.figure.colorbar(key, ax=ax, label=label, shrink=0.7, pad=0.1 if dim == 3 else 0.03)
+    bar = ax.figure.colorbar(key, ax=ax, label=label, shrink=0.7, pad=0.1 if dim == 3 else 0.03)
+    if not values.any():
+        bar.set_ticks([0])
     return ax
+
+
+def _towards_viewer(ax: Any) -> Floats:
+    elevation, azimuth = np.radians([ax.elev, ax.azim])
+    return np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
+
+
+def _drawing_order(shades: np.ndarray, nearness: Floats | None) -> Iterator[np.ndarray]:
+    """Groups of members of one shade: from grey to the strongest colours in a few tiers, and far to near in each."""
+    strength = np.abs(shades - _SHADES // 2)
+    layers = -(-3 * strength // (_SHADES // 2)) * _LAYERS
+    if nearness is not None:
+        layers += ((nearness - nearness.min()) / (np.ptp(nearness) or 1) * (_LAYERS - 1)).astype(int)
+    keys = (layers * _SHADES + strength) * _SHADES + shades
+    order = np.argsort(keys, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        yield from np.split(group, range(_BATCH, len(group), _BATCH))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import warnings
 from collections.abc import Callable, Sequence
 from os import PathLike
 
@@ -30,6 +31,8 @@ def read_mesh(
     `area` may name an array of cell data, and `fixed` may be a function of the (n, dim) coordinates.
     `dim` drops trailing coordinates, which must be constant.
     """
+    if dim not in (None, 1, 2, 3):
+        raise ModelError(f"dim must be 1, 2, 3 or None, not {dim!r}")
     meshio = optional("meshio", "reading a mesh")
     said = io.StringIO()
     try:
@@ -37,6 +40,10 @@ def read_mesh(
             mesh = meshio.read(path)
     except (Exception, SystemExit) as error:
         raise ModelError(f"{path}: meshio cannot read it: {' '.join(said.getvalue().split()) or error}") from None
+    if remarks := " ".join(said.getvalue().split()):
+        if "cannot handle" in remarks:  # meshio leaves such cells out, polylines for example
+            raise ModelError(f"{path}: members would be lost; save them as two-node lines. meshio says: {remarks}")
+        warnings.warn(f"{path}: meshio says: {remarks}", stacklevel=2)
     kinds = {block.type for block in mesh.cells} - {"vertex"}
     if kinds != {"line"}:
         raise ModelError(f"{path}: a truss needs two-node lines alone, but the cells are {sorted(kinds)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import zipfile
 from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
@@ -17,16 +18,24 @@ from ..truss import Truss
 from ._parts import labels_of
 from ._text import as_cell
 
-PICTURES = ("deformed.png", "plastic_strain.png", "load_displacement.png", "hysteresis.png", "mechanism.png")
+PICTURES = ("deformed", "plastic_strain", "load_displacement", "hysteresis", "convergence", "mechanism")
+SIGNATURE = "written by eptruss"
+# Each result file, and what its opening holds if this module wrote it.
+_OWN = {
+    "nodes.csv": b"step,node,ux,",
+    "members.csv": b"step,member,force,",
+    "results.npz": "eptruss history".encode("utf-32-le"),
+    **dict.fromkeys(("results.pvd", *(f"{name}.png" for name in PICTURES)), SIGNATURE.encode()),
+}
 _MEMBER_FIELDS = {"force": "forces", "stress": "stresses", "strain": "strains", "plastic_strain": "plastic_strains"}
 _ROWS = 50_000  # formatted at a time
 
 
 def write_results(
-    truss: Truss, history: Iterable[Step], folder: str | PathLike[str], *, paraview: bool = False
+    truss: Truss, history: Step | Iterable[Step], folder: str | PathLike[str], *, paraview: bool = False
 ) -> None:
     """Write `nodes.csv`, `members.csv` and `results.npz`, and with `paraview` also `results.pvd`."""
-    steps = list(history)
+    steps = [history] if isinstance(history, Step) else list(history)
     if not isinstance(truss, Truss) or any(
         step.displacements.shape != truss.nodes.shape or step.forces.shape != truss.area.shape for step in steps
     ):
@@ -35,6 +44,19 @@ def write_results(
     for number, step in enumerate(steps, 1):
         writer.add(number, step)
     writer.finish()
+
+
+def clear_results(folder: Path) -> None:
+    """Remove an earlier run's results; or nothing, if any other file has the name of one."""
+    series = (path for path in (folder / "paraview").glob("*") if re.fullmatch(r"step_\d{6,}\.vtu", path.name))
+    marks = {folder / name: mark for name, mark in _OWN.items()} | dict.fromkeys(series, b"created by meshio")
+    found = [path for path in marks if path.exists()]
+    for path in found:
+        with path.open("rb") as file:
+            if (opening := file.read(1024)) and marks[path] not in opening:
+                raise ModelError(f"{path} is not a result file and would be lost; use another folder")
+    for path in found:
+        path.unlink()
 
 
 class ResultWriter:
@@ -49,19 +71,12 @@ class ResultWriter:
             "nodes.csv": ["step", "node", *(f"u{axis}" for axis in axes), *(f"r{axis}" for axis in axes)],
             "members.csv": ["step", "member", *_MEMBER_FIELDS],
         }
-        for name, header in headers.items():
-            if (folder / name).is_file():
-                with (folder / name).open(encoding="utf-8-sig", errors="replace") as file:
-                    if not file.readline().startswith(",".join(header[:2])):
-                        raise ModelError(f"{folder / name} is not a result file and would be lost; use another folder")
+        clear_results(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        series = [path for path in (folder / "paraview").glob("*") if re.fullmatch(r"step_\d+\.vtu", path.name)]
-        for stale in (*series, *(folder / name for name in ("results.npz", "results.pvd", *PICTURES))):
-            stale.unlink(missing_ok=True)
         self._labels = [[as_cell(label) for label in labels] for labels in labels_of(truss)]
         plain = all("".join(labels).isascii() for labels in self._labels)
         for name, header in headers.items():  # Excel reads UTF-8 only after a byte-order mark
-            (folder / name).write_text(",".join(header) + "\n", "utf-8" if plain else "utf-8-sig")
+            (folder / name).write_text(",".join(header) + "\n", "utf-8" if plain else "utf-8-sig", newline="")
         self._sizes = self._measure()
 
     def _measure(self) -> dict[Path, int]:
@@ -81,6 +96,7 @@ class ResultWriter:
             self._write_mesh(number, step)
             self._sizes, self.steps[number] = self._measure(), step
         except BaseException:
+            (self._folder / _mesh_name(number)).unlink(missing_ok=True)
             for path, size in self._sizes.items():
                 with path.open("rb+") as file:
                     file.truncate(size)
@@ -103,11 +119,21 @@ class ResultWriter:
 
     def finish(self) -> None:
         """Write the files that hold all steps."""
-        History(self.steps.values()).save(self._folder / "results.npz")
+        nodes, members = labels_of(self._truss)
+        keys = {"steps": np.array(list(self.steps), np.int64), "node_labels": nodes, "member_labels": members}
+        with replacing(self._folder / "results.npz") as path:
+            History(self.steps.values()).save(path)
+            with zipfile.ZipFile(path, "a") as archive:
+                for name, values in keys.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                        np.save(file, np.asarray(values))
         if self._meshio is not None:
             entries = "".join(f'<DataSet timestep="{number}" file="{_mesh_name(number)}"/>\n' for number in self.steps)
             with replacing(self._folder / "results.pvd") as path:
-                path.write_text(f'<VTKFile type="Collection">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n')
+                path.write_text(
+                    f'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<!-- {SIGNATURE} -->\n'
+                    f"<Collection>\n{entries}</Collection>\n</VTKFile>\n"
+                )
 
 
 def _member_data(step: Step) -> dict[str, np.ndarray]:

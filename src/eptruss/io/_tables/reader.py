@@ -66,7 +66,7 @@ class _Labels:
 
 
 def _loosely(label: str) -> str:
-    if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d?", label):  # a spreadsheet's scientific format
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d", label):  # a spreadsheet's scientific format
         label = str(float(label.replace(",", ".")))
     whole = re.fullmatch(_WHOLE, label)
     return whole[1] if whole else label.casefold()
@@ -91,6 +91,8 @@ def _read(path: Path, encoding: str | None) -> Job:
         elif not tables[name] and tables[name].columns and name != "supports":
             problems.add(tables[name].place(None), "the table has no rows")
     problems.check()
+    for table in (table for table in tables.values() if not table):
+        warnings.warn(f"{table.place(None)}: the table has no rows", stacklevel=1)
     nodes, members = tables["nodes"], tables["members"]
     axes = [axis for axis in "xyz" if axis in nodes.columns and (axis == "x" or any(nodes.columns[axis]))]
     if axes == ["x", "z"]:
