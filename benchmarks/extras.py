@@ -1,12 +1,14 @@
 """The benchmarks that are not a row of the peers' table."""
 
 import multiprocessing
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import peers
@@ -130,7 +132,8 @@ def sweep() -> None:
     jobs, rates = [ept.gallery.example(1, 40)] * 100, []
     for workers in (1, 2):
         settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-        with LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster) as client:
+        # Dask sets OMP_NUM_THREADS=1 in this process too, which must not outlast it.
+        with patch.dict(os.environ), LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster) as client:
             rates.append(len(jobs) / best(lambda: ept.sweep(jobs, client, reduce=len), 2))
     print(f"Dask: {rates[0]:.1f} jobs/s on one worker, {rates[1]:.1f} on two, ratio {rates[1] / rates[0]:.2f}")
     serial, local = best(lambda: [job.run(threads=1) for job in jobs], 1), best(lambda: ept.sweep(jobs, reduce=len), 2)
