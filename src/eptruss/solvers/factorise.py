@@ -115,7 +115,8 @@ class Factoriser:
 
     def _run(self, task: Callable[[], T]) -> T:
         try:
-            return task() if len(self._gram.rows) < _LONG or self._backend else _interruptibly(task)
+            here = len(self._gram.rows) < _LONG or self._backend not in (None, superlu)  # the user's code stays here
+            return task() if here else _interruptibly(task)
         except Exception as error:
             raise FactorisationError(f"{type(error).__name__}: {error}") from error
 
