@@ -11,6 +11,7 @@ from ..errors import ModelError
 
 MAX_STEPS = 1_000_000
 MAX_RANGE = 20_000_000  # labels that one deck may generate
+MAX_PROBLEMS = 200  # reading stops once there are more
 _SHOWN = 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,16 +28,17 @@ class Problems:
     """Collects what is wrong with an input, so that one error can list it all."""
 
     def __init__(self) -> None:
-        self._found: list[str] = []
+        self._found: dict[str, None] = {}
 
     def add(self, place: str, message: str) -> None:
-        self._found.append(f"{place}: {message}")
-        if len(self._found) > 10 * _SHOWN:
+        self._found[f"{place}: {message}"] = None
+        if len(self._found) > MAX_PROBLEMS:
             self.check()
 
     def check(self) -> None:
-        if found := list(dict.fromkeys(self._found)):
-            lines = found[:_SHOWN] + ["and more"] * (len(found) > _SHOWN)
+        if found := list(self._found):
+            more = f"and {'at least ' * (len(found) > MAX_PROBLEMS)}{len(found) - _SHOWN} more"
+            lines = found[:_SHOWN] + [more] * (len(found) > _SHOWN)
             raise ModelError(
                 lines[0] if len(lines) == 1 else "the input has several problems:\n  " + "\n  ".join(lines)
             )
@@ -50,15 +52,25 @@ def tidy(text: str) -> str:
     return text
 
 
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told from where the zero bytes of digits and separators fall."""
+    a, b, c, d = (data[first:4096:4].count(0) / max(len(data[first:4096:4]), 1) for first in range(4))
+    if d == 1 and c > 0.5:
+        return "utf-32-le"
+    if a == 1 and b > 0.5:
+        return "utf-32-be"
+    if abs(b + d - a - c) > 0.5:
+        return "utf-16-le" if b + d > a + c else "utf-16-be"
+    return None
+
+
 def read_text(path: Path, encoding: str | None) -> str:
     """The file's text with plain line ends. What is neither marked nor valid UTF-8 is taken as Windows-1252."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise ModelError(f"{path}: cannot be read: {error.strerror}") from None
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if marked is None and b"\0" in data[:4]:
-        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _wide_encoding(data)
     for name in [marked] if marked else ["utf-8", "cp1252"]:
         try:
             text = data.decode(name)
