@@ -72,8 +72,12 @@ def test_loads_add_carry_over_and_follow_amplitudes(read):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is missing")
-def test_against_calculix(read, tmp_path):
-    ours = read(HISTORY).run().displacements[:, 1, 0]
+@pytest.mark.parametrize("rewritten", [False, True])
+def test_against_calculix(read, tmp_path, rewritten):
+    job = read(HISTORY)
+    if rewritten:
+        ept.io.write(job, tmp_path / "job.inp")
+    ours = job.run().displacements[:, 1, 0]
     subprocess.run(["ccx", "job"], cwd=tmp_path, check=True, capture_output=True)
     assert_close(
         ours, np.array(re.findall(r"^ +2 +(\S+)", (tmp_path / "job.dat").read_text(), re.MULTILINE), float), 1e-5
@@ -161,11 +165,112 @@ B.2, 2, 3.
         ("10, 30, 10", "1, 9999999999", "limited to"),
         ("0.5, 1.0", "1e-12, 1.0", "limited to"),
         ("*Heading", "*Include, input=job.inp", "cycle"),
+        ("*Heading", "*Include, input=job.inp, password=x", "with PASSWORD"),
+        ("*Heading", "*Include, input=" + "x" * 300, "cannot find"),
+        ("*Heading", "*Restart, read\n*Heading", r"inp:2: \*RESTART with READ"),
+        ("*Heading", "*Part, name=a\n*End Part\n" * 2 + "*Heading", "inp:4: the part A is defined twice"),
+        ("*Step\n*Static\n0", "*Step, inc=100,\n** note\nnlgeom\n*Static\n0", "inp:26: 'nlgeom' continues"),
+        ("*Cload, op=new", "*Cload, op=mod, op=new", "two values of OP"),
+        ("*Cload, op=new", "*Static", r"has a \*STATIC already"),
+        ("*Cload, op=new", "*Node\n50, 1., 1.", "before the first"),
+        ("*Cload, op=new", "*Expansion\n1.", "before the first"),
+        ("*Cload, op=new", "*Nset, nset=ceiling\n40", "cannot grow"),
+        ("*Plastic", "*No Compression\n**Plastic", "inp:20: .*takes no data"),
+        ("*Plastic", "*No Compression, x\n*Plastic", "with X"),
+        ("*End Step", "*End Step\n40, 1, 1.", "takes no data"),
+        ("30, 1.0, 0.0", "30, 1,5, 0", "inp:7: .*decimal comma"),
+        ("0.5, 1.0", "0,5, 1", "inp:26: .*decimal comma"),
+        ("ceiling, 1, 2", "ceiling, pinned, , 0.1", "takes no value"),
+        ("*Boundary", "*Initial Conditions\nall, 1.\n*Boundary", "needs TYPE"),
+        ("*Boundary", "*Amplitude, name=a\n0, 0, 1\n2, 3, 4\n*Boundary", "inp:23: .*a value for each time"),
+        ("*Boundary", "*Solid Section, elset=bars, material=steel\n*Boundary", "inp:22: element 1 has a section"),
+        ("3, 30, 40", "3, 30, 40\n*Element, type=T2D2\n4, 10, 20", r"inp:14: element 4 has no \*SOLID"),
+        ("40, 2, -2.2", "41, 2, 1.\n42, 2, 1.", "(?s)inp:28: node 41 .*inp:29: node 42 "),
+        ("40, 2, -2.2", "40, 2, x\n40, 2, y", "(?s)inp:28: .*'x'.*inp:29: .*'y'"),
+        ("40\n3, 30, 40", "41\n3, 30, 42", "(?s)inp:11: .*node 41.*inp:12: .*node 42"),
     ],
 )
 def test_refusals(read, old, new, message):
     with pytest.raises(ept.ModelError, match=message):
         read(THREE_BAR.replace(old, new))
+
+
+def halved(*steps):
+    """`BAR` with steps of two increments. A step that starts with ! has AMPLITUDE=STEP."""
+    return BAR + "".join(
+        f"*STEP{', AMPLITUDE=STEP' * cards.startswith('!')}\n*STATIC\n0.5, 1.\n{cards.lstrip('!')}\n*END STEP\n"
+        for cards in steps
+    )
+
+
+WEIGHT = "E, GRAV, 0.5, 1., 0., 0."  # moves the end by 3 thousandths
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"),
+    [
+        (["*CLOAD\n2, 1, 1.", "", "", "*CLOAD\n2, 1, 2.", ""], [2, 4, 4, 4, 4, 4, 6, 8, 8, 8]),
+        (["*CLOAD, AMPLITUDE=HALF\n2, 1, 1.", "", "*CLOAD, OP=NEW", ""], [1, 2, 2, 2, 1, 0, 0, 0]),
+        (["*CLOAD, AMPLITUDE=TOTAL\n2, 1, 1.", "", "*CLOAD\n2, 1, 0.", ""], [2, 4, 6, 8, 4, 0, 0, 0]),
+        (["*CLOAD\n2, 1, 1.", "*CLOAD, OP=NEW\n2, 1, 1.\n*CLOAD, OP=NEW\n2, 1, 2."], [2, 4, 8, 12]),
+        (["!*CLOAD\n2, 1, 1.", "!*CLOAD, OP=NEW\n2, 1, 2."], [4, 4, 8, 8]),
+        (["*BOUNDARY\n2, 1, 1, 0.001\n2, 1, 1, 0.002", "!"], [1, 2, 2, 2]),
+        (["*TEMPERATURE\nN, 30.\n2, 50.", "*TEMPERATURE, OP=NEW\n1, 30."], [2, 4, 2.5, 1]),
+        (["*TEMPERATURE, AMPLITUDE=HALF\nN, 100.", ""], [1, 6, 6, 6]),
+        ([f"*DLOAD\n{WEIGHT}", f"*DLOAD\n{WEIGHT}\n{WEIGHT}"], [1.5, 3, 4.5, 6]),
+        ([f"*DLOAD\n{WEIGHT}", "*DLOAD, OP=NEW\n1, GRAV, 0.5, -1., 0., 0."], [1.5, 3, 0, -3]),
+        ([f"*DLOAD\n{WEIGHT}\nE, GRAV, 1., 0., 1., 0."] * 2, [1.5, 3, 3, 3]),
+    ],
+)
+def test_increments(read, steps, expected):
+    assert_close(1e3 * read(halved(*steps)).run().displacements[:, 1, 0], expected)
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ([f"*DLOAD\n{WEIGHT}", "*DLOAD\n1, GRAV, 0.5, 1., 0., 0."], "inp:34: .*another set or direction"),
+        ([f"*DLOAD\n{WEIGHT}", "", "*DLOAD\nE, GRAV, 0.5, -1., 0., 0."], "another set or direction"),
+        ([f"*DLOAD\n{WEIGHT}", "*DLOAD, OP=NEW, AMPLITUDE=HALF\n1, GRAV, 1., 1."], "a step of its own"),
+        (["*CLOAD, AMPLITUDE=TOTAL\n2, 1, 1.", "*CLOAD, OP=NEW"], "inp:30: .*total time"),
+        (["*CLOAD\n2, 1, 1.", "!*CLOAD, OP=NEW"], r"AMPLITUDE=STEP meets a \*CLOAD"),
+        (["!*BOUNDARY\n1, 1, 1, 0.1"], r"AMPLITUDE=STEP meets a change of \*BOUNDARY"),
+        (["*CLOAD\n2, 1, 1.\n*CLOAD, AMPLITUDE=HALF\n2, 1, 1."], "inp:30: .*the same amplitude"),
+    ],
+)
+def test_steps_with_two_meanings(read, steps, message):
+    with pytest.raises(ept.ModelError, match=message):
+        read(halved(*steps))
+
+
+def test_output_times_that_would_reach_a_missed_peak(read):
+    step = "*AMPLITUDE, NAME=PEAK\n0, 0, {}, 1, 1, 0\n*CLOAD, AMPLITUDE=PEAK\n2, 1, 1.\n*OUTPUT, FIELD, {}"
+    with pytest.raises(ept.ModelError, match="PEAK turns within an increment"):
+        read(halved(step.format(0.25, "TIME INTERVAL=0.25")))
+    assert len(read(halved(step.format(0.25, "TIME INTERVAL=0.25, TIME MARKS=NO")))) == 2
+    assert len(read(halved(step.format(0.5, "TIME INTERVAL=0.25")))) == 2
+
+
+def test_quoted_names_keep_their_spaces(read):
+    sets = '*NSET, NSET="End 1"\n1\n*NSET, NSET=End1\n2\n*STEP\n*STATIC\n*CLOAD\n"End 1", 1, 3.\nEnd1, 1, 4.\n*END STEP'
+    assert read(BAR + sets).loads[0][:, 0].tolist() == [3, 4]
+
+
+def test_an_include_that_names_two_files(read, tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "sub/a.inp").write_text("*INCLUDE, INPUT=b.inp")
+    (tmp_path / "sub/b.inp").write_text(THREE_BAR)
+    assert len(read("*INCLUDE, INPUT=sub/a.inp")) == 3
+    (tmp_path / "b.inp").write_text(HISTORY)
+    with pytest.raises(ept.ModelError, match=r"a\.inp:1: .*could mean"):
+        read("*INCLUDE, INPUT=sub/a.inp")
+
+
+def test_instances_count_towards_the_limit(read):
+    nodes = "".join(f"{label}, 0.\n" for label in range(1, 20_001))
+    instances = "".join(f"*INSTANCE, NAME=I{j}, PART=P\n*END INSTANCE\n" for j in range(1001))
+    with pytest.raises(ept.ModelError, match="limited to 20,000,000"):
+        read(f"*PART, NAME=P\n*NODE\n{nodes}*END PART\n{instances}")
 
 
 @needs_shared

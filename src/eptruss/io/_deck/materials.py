@@ -18,12 +18,14 @@ ENDLESS = 1000.0  # a segment that reaches this plastic strain has no end: the w
 
 class Definition:
     def __init__(self, card: Card) -> None:
-        card.allow("NAME")
+        card.bare("NAME")
         self.card, self.options = card, dict[str, Card]()
 
     def add(self, card: Card) -> None:
         if self.options.setdefault(card.name, card) is not card:
             raise Fault(card.place, f"the material has {card.title} already")
+        if card.name == "NOCOMPRESSION":
+            card.bare()
 
     def constant(self, name: str, width: int) -> float | None:
         if (card := self.options.get(name)) is None:
@@ -72,7 +74,7 @@ def _curve(card: Card) -> Floats:
     if not len(table) or np.ptp(table[:, 2]):
         raise Fault(card.place, f"{card.title} takes one table: dependence on temperature is not supported")
     if fault := curve_fault(table[:, 1::-1]):
-        raise Fault(card.place_of(fault[0]), fault[1])
+        raise Fault(card.places[fault[0]], fault[1])
     return table[:, 1::-1]
 
 

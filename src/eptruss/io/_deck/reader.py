@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Truths
 from ...job import Job
 from ...material import Material
 from ...truss import Truss
 from .._text import Problems
 from . import materials, steps
-from .cards import Card, Fault, name_of, read_cards
+from .cards import Card, Fault, Faults, each, name_of, read_cards, refuse
 from .materials import Definition
-from .mesh import Mesh
+from .mesh import Mesh, Request, Whole
 
 # Output requests, and what cannot change the answer of a static analysis of bars.
 _PASSED_OVER = {
-    *("HEADING", "PREPRINT", "RESTART", "MONITOR", "PRINT", "OUTPUT", "FILEFORMAT", "TIMEPOINTS", "CONTROLS"),
+    *("HEADING", "PREPRINT", "MONITOR", "PRINT", "OUTPUT", "FILEFORMAT", "TIMEPOINTS", "CONTROLS"),
     *("ORIENTATION", "SURFACE", "CONDUCTIVITY", "SPECIFICHEAT", "DAMPING", "PHYSICALCONSTANTS"),
     *(a + b for a in ("NODE", "EL", "ELEMENT", "ENERGY", "SECTION", "CONTACT") for b in ("PRINT", "FILE", "OUTPUT")),
 }
@@ -34,8 +34,9 @@ def read_deck(path: Path, encoding: str | None) -> Job:
     def noting() -> Iterator[None]:
         try:
             yield
-        except Fault as fault:
-            problems.add(*fault.args)
+        except Faults as faults:
+            for place, message in faults.args:
+                problems.add(place, message)
 
     definitions: dict[str, Definition] = {}
     later: list[Card] = []
@@ -44,7 +45,10 @@ def read_deck(path: Path, encoding: str | None) -> Job:
             if card.name in steps.KEYWORDS:
                 later.append(card)
                 if card.name == "STEP":
+                    mesh.closed = True
                     steps.check_step(card)
+            elif mesh.closed and card.name in ("MATERIAL", *materials.OPTIONS):
+                raise Fault(card.place, f"{card.title} must come before the first *STEP")
             elif card.name == "MATERIAL":
                 if definitions.setdefault(card.need("NAME"), new := Definition(card)) is not new:
                     raise Fault(card.place, f"the material {card.get('NAME')} is defined twice")
@@ -52,10 +56,12 @@ def read_deck(path: Path, encoding: str | None) -> Job:
                 if not definitions:
                     raise Fault(card.place, f"{card.title} must follow a *MATERIAL")
                 next(reversed(definitions.values())).add(card)
+            elif card.name == "RESTART":
+                card.bare("WRITE", "FREQUENCY", "NUMBERINTERVAL", "TIMEMARKS", "OVERLAY")
+                later.append(card)
             elif card.name in _PASSED_OVER:
-                for row in card.rows() if card.name != "HEADING" else ():
-                    if name_of(row.text(0)) in (*steps.KEYWORDS, *materials.OPTIONS):
-                        raise Fault(row.place, f"{row.text(0)} looks like a keyword without its *")
+                _check_text(card)
+                later.append(card)
             elif not mesh.read(card):
                 raise Fault(card.place, f"{card.title} is not supported")
     laws: dict[str, tuple[Material, float, float]] = {}
@@ -72,26 +78,12 @@ def read_deck(path: Path, encoding: str | None) -> Job:
             raise Fault(str(path), "T2D2 elements must lie in one plane of constant z")
     problems.check()
 
-    area, kinds = np.zeros(len(mesh.members)), np.full(len(mesh.members), -1)
-    numbers = {name: number for number, name in enumerate(laws)}
-    for instance, card in mesh.sections():
-        with noting():
-            chosen, row = (
-                mesh.select("element", card.need("ELSET"), card.place, instance),
-                card.only_row(1),
-            )
-            taken, kinds[chosen] = kinds[chosen] >= 0, numbers.get(card.need("MATERIAL"), 0)
-            if card.get("MATERIAL") not in laws:
-                raise Fault(card.place, f"there is no material {card.parameters['MATERIAL']!r}")
-            if taken.any():
-                raise Fault(card.place, f"element {mesh.labels['element'][chosen[taken][0]]} has a section already")
-            if row.number(0, 1) <= 0:
-                raise Fault(row.place, "the area must be positive")
-            area[chosen] = row.number(0, 1)
+    area, kinds = np.ones(len(mesh.members)), np.full(len(mesh.members), -1)
+    with noting():
+        _assign_sections(mesh, list(laws), area, kinds)
     lengths: Floats = np.linalg.norm(np.diff(mesh.nodes[mesh.members], axis=1)[:, 0], axis=1)
-    for wrong, message in ((kinds < 0, "has no *SOLID SECTION"), (lengths == 0, "has zero length")):
-        for index in np.flatnonzero(wrong)[:3].tolist():
-            problems.add(mesh.element_place(index), f"element {mesh.labels['element'][index]} {message}")
+    with noting():
+        _refuse_elements(mesh, lengths == 0, "has zero length")
     densities, expansions = np.array([law[1:] for law in laws.values()] or [(0, 0)])[kinds].T
     history = steps.Steps(mesh, densities * area * lengths, expansions)
     for card in later:
@@ -109,3 +101,38 @@ def read_deck(path: Path, encoding: str | None) -> Job:
     return Job(
         Truss(mesh.nodes[:, : mesh.dim], mesh.members, area, material, history.fixed, **labels), *history.actions()
     )
+
+
+def _check_text(card: Card) -> None:
+    """Lines that are passed over must not hide a keyword."""
+    for row in card.rows() if card.name != "HEADING" else ():
+        if name_of(row.text(0)) in (*steps.KEYWORDS, *materials.OPTIONS):
+            raise Fault(row.place, f"{row.text(0)} looks like a keyword without its *")
+
+
+def _refuse_elements(mesh: Mesh, wrong: Truths, message: str) -> None:
+    labels = mesh.labels["element"]
+    refuse((mesh.element_place(j), f"element {labels[j]} {message}") for j in np.flatnonzero(wrong).tolist())
+
+
+def _assign_sections(mesh: Mesh, names: list[str], area: Floats, kinds: Whole) -> None:
+    """Fill in each member's area, and the number of its material among `names`."""
+    numbers = {name: number for number, name in enumerate(names)}
+
+    def parse(section: tuple[str, Card]) -> tuple[Request, int, float]:
+        instance, card = section
+        kind, row = numbers.get(card.need("MATERIAL")), card.only_row(1)
+        if kind is None:
+            raise Fault(card.place, f"there is no material {card.parameters['MATERIAL']!r}")
+        if (size := row.number(0, 1)) <= 0:
+            raise Fault(row.place, "the area must be positive")
+        return (f'"{card.need("ELSET")}"', card.place, instance), kind, size
+
+    sections = each(parse, mesh.sections())
+    which, members = mesh.select("element", [section[0] for section in sections])
+    kinds[members], area[members] = np.array([section[1:] for section in sections]).reshape(-1, 2)[which].T
+    later = np.delete(np.arange(len(members)), np.unique(members, return_index=True)[1])
+    refuse(
+        (sections[which[j]][0][1], f"element {mesh.labels['element'][members[j]]} has a section already") for j in later
+    )
+    _refuse_elements(mesh, kinds < 0, "has no *SOLID SECTION")

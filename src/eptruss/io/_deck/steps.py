@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
 from ..._arrays import Floats, Truths
 from .._parts import Combinations
 from .._text import MAX_STEPS
-from .cards import Card, Fault, Row, name_of
-from .mesh import Mesh
+from .cards import Card, Fault, Row, each, name_of, refuse
+from .mesh import Mesh, Whole
 from .timeline import Amplitude, Channel, combined
 
 KEYWORDS = ("AMPLITUDE", "INITIALCONDITIONS", "STEP", "STATIC", "ENDSTEP", "BOUNDARY", "CLOAD", "DLOAD", "TEMPERATURE")
@@ -19,6 +22,19 @@ _NAMED_SUPPORTS |= {"XASYMM": (2, 3), "YASYMM": (1, 3), "ZASYMM": (1, 2)}
 
 def check_step(card: Card) -> None:
     card.allow("NAME", "INC", "UNSYMM", "EXTRAPOLATION", NLGEOM=("NO",), AMPLITUDE=("RAMP", "STEP"))
+    for row in card.rows() if card.continued else ():
+        raise Fault(row.place, f"{row.text(0)!r} continues a *STEP line that ends in a comma; move it up to that line")
+
+
+def _doubts(keyword: str, sudden: bool, ramps: bool, drops: bool, drops_amplitude: bool) -> Iterator[str]:
+    """The changes that Abaqus and CalculiX may spread differently over a step's increments."""
+    advice = "which may be read as sudden or as a ramp; state the new values with an amplitude, or use one increment"
+    if sudden and ramps and keyword == "BOUNDARY":
+        yield f"AMPLITUDE=STEP meets a change of *BOUNDARY, {advice}"
+    if sudden and drops:
+        yield f"AMPLITUDE=STEP meets a *{keyword} that OP=NEW removes, {advice}"
+    if drops_amplitude:
+        yield f"OP=NEW removes a *{keyword} with an amplitude in total time, {advice}"
 
 
 class Steps:
@@ -32,11 +48,16 @@ class Steps:
             "BOUNDARY": Channel(np.zeros(len(mesh.nodes) * mesh.dim), False),
             "CLOAD": Channel(np.zeros(len(mesh.nodes) * mesh.dim), True),
             "DLOAD": Channel(np.zeros(len(masses) * mesh.dim), True),
-            "TEMPERATURE": Channel(self._initial, False),
         }
         self.open: Card | None = None
         self._times: Floats | None = None
         self._renewed: dict[str, bool] = {}  # whether the step's first card of each kind had OP=NEW
+        self._gravities: dict[
+            tuple[str, bytes], tuple[Whole, str]
+        ] = {}  # this step's, by set and direction: members, place
+        self._earlier_gravities = self._gravities.copy()
+        self._scaled_gravity = False  # whether any has had an amplitude
+        self._marks: Card | None = None  # an output request that makes increments end at its own times
         self._clock, self.increments = 0.0, 0
         self.fixed: Truths | None = None
 
@@ -49,27 +70,40 @@ class Steps:
                 if self._amplitudes.setdefault(card.need("NAME"), new := Amplitude(card)) is not new:
                     raise Fault(card.place, f"the amplitude {card.get('NAME')} is defined twice")
             case "INITIALCONDITIONS":
+                card.need("TYPE")
                 card.allow(TYPE=("TEMPERATURE",))
                 if self.open or self.increments:
                     raise Fault(card.place, f"{card.title} must come before the first *STEP")
-                for row in card.rows(2):
-                    self._initial[self._mesh.select("node", row.text(0), row.place)] = row.number(1, 0)
-                self._channels["TEMPERATURE"] = Channel(self._initial, False)
+                rows = list(card.rows(2))
+                values = np.array(each(lambda row: row.number(1, 0), rows))
+                which, nodes = self._mesh.select("node", [(row.text(0), row.place, "") for row in rows])
+                unique, last = np.unique(nodes[::-1], return_index=True)
+                self._initial[unique] = values[which[::-1][last]]
             case "STEP":
                 unclosed, self.open, self._times, self._renewed = self.open, card, None, {}
-                self._channels["BOUNDARY"].carry_over()
+                if "TEMPERATURE" not in self._channels:
+                    self._channels["TEMPERATURE"] = Channel(self._initial, False)
+                    self._channels["BOUNDARY"].carry_over()
                 if unclosed:
                     raise Fault(unclosed.place, "this *STEP has no *END STEP")
             case "STATIC":
                 self._static(card)
             case "ENDSTEP":
                 self._end()
-            case _:
+                card.bare()
+            case "BOUNDARY" | "CLOAD" | "DLOAD" | "TEMPERATURE":
                 self._prescribe(card)
+            case _:
+                timed = any(card.get(key) not in ("", "0") for key in ("TIMEPOINTS", "TIMEINTERVAL", "NUMBERINTERVAL"))
+                if timed and card.get("TIMEMARKS") != "NO":
+                    self._marks = card
 
     def _static(self, card: Card) -> None:
+        if self._times is not None:
+            raise Fault(card.place, "the step has a *STATIC already")
         self._times = np.ones(1)
         card.allow("DIRECT", "SOLVER")
+        card.refuse_decimal_commas(labelled=False)
         row = card.only_row(5)
         period = row.number(1, 0) or 1.0
         size = min(row.number(0, 0) or period, row.number(3, 0) or period)
@@ -84,70 +118,125 @@ class Steps:
         assert step is not None
         if times is None:
             raise Fault(step.place, "this *STEP has no *STATIC")
-        ramp = np.ones(len(times)) if step.get("AMPLITUDE") == "STEP" else times / times[-1]
-        for name, channel in self._channels.items():  # imposed displacements always ramp
-            channel.end_step(times, times / times[-1] if name == "BOUNDARY" else ramp, self._clock)
+        supports, sudden = self._channels["BOUNDARY"], step.get("AMPLITUDE") == "STEP"
+        found = [*self._changed_supports(step), *self._restated_gravity(len(times) > 1, sudden)]
+        for name, channel in self._channels.items():
+            if channel.active and len(times) > 1:
+                found += [(step.place, doubt) for doubt in _doubts(name, sudden, *channel.changes())]
+            ramp = np.ones(len(times)) if sudden and channel is not supports else times / times[-1]
+            for amplitude in channel.end_step(times, ramp, self._clock):
+                if self._marks and amplitude.turns_between(times, self._clock):
+                    message = (
+                        f"the amplitude {amplitude.name} turns within an increment, which the times of "
+                        f"{self._marks.title} at {self._marks.place} would split; let increments end where it turns"
+                    )
+                    found.append((step.place, message))
         self._clock, self.increments = self._clock + times[-1], self.increments + len(times)
-        fixed = self._channels["BOUNDARY"].defined.reshape(-1, self._mesh.dim)
+        refuse(found)
+
+    def _changed_supports(self, step: Card) -> Iterator[tuple[str, str]]:
+        supports = self._channels["BOUNDARY"]
+        fixed = supports.defined.reshape(-1, self._mesh.dim)
         if self.fixed is None:
             self.fixed = fixed.copy()
-        for node, axis in np.argwhere(fixed != self.fixed)[:1]:
-            raise Fault(
-                step.place,
+        elif "BOUNDARY" in self._renewed and not np.array_equal(fixed, self.fixed):
+            node, axis = np.argwhere(fixed != self.fixed)[0]
+            message = (
                 f"*BOUNDARY {'adds' if fixed[node, axis] else 'removes'} degree of freedom {axis + 1} of node "
-                f"{self._mesh.labels['node'][node]}; supports that change between steps are not supported",
+                f"{self._mesh.labels['node'][node]}; supports that change between steps are not supported"
             )
+            yield step.place, message
+
+    def _restated_gravity(self, gradual: bool, sudden: bool) -> Iterator[tuple[str, str]]:
+        """CalculiX replaces gravity only where both the set and the direction are the same.
+
+        Otherwise it keeps the earlier one, or with OP=NEW ramps it away, which shows unless the new one ramps too.
+        """
+        new, earlier, renewed = self._gravities, self._earlier_gravities, self._renewed.get("DLOAD")
+        matters = new and (not renewed or (gradual and (sudden or self._scaled_gravity)))
+        if matters and (others := [members for key, (members, _) in earlier.items() if key not in new]):
+            loaded = np.zeros(len(self._masses), bool)
+            loaded[np.concatenate(others)] = True
+            advice = "remove it in a step of its own" if renewed else "use OP=NEW"
+            message = f"an earlier step's gravity on these elements has another set or direction; {advice}"
+            yield from ((place, message) for members, place in new.values() if loaded[members].any())
+        if renewed:
+            earlier.clear()
+        earlier.update(new)
+        new.clear()
 
     def _prescribe(self, card: Card) -> None:
         card.allow("AMPLITUDE", OP=("NEW", "MOD"), TYPE=("DISPLACEMENT",) * (card.name == "BOUNDARY"))
         channel, amplitude = self._channels[card.name], self._amplitudes.get(card.get("AMPLITUDE"))
         if "AMPLITUDE" in card.parameters and amplitude is None:
             raise Fault(card.place, f"there is no amplitude {card.parameters['AMPLITUDE']!r} above this line")
-        renewed = self._renewed.setdefault(card.name, card.get("OP") == "NEW")
-        if card.get("OP") == "NEW":
-            if not renewed:
-                raise Fault(card.place, f"OP=NEW must be on the first {card.title} of the step too")
-            channel.renew()
-        dim = self._mesh.dim
-        for row in card.rows({"BOUNDARY": 4, "CLOAD": 3, "DLOAD": 6, "TEMPERATURE": 2}[card.name]):
-            if card.name == "DLOAD":
-                self._gravity(row, amplitude)
-                continue
-            nodes = self._mesh.select("node", row.text(0), row.place, distinct=card.name == "CLOAD")
-            if card.name == "TEMPERATURE":
-                channel.give(nodes, row.number(1, 0), amplitude, row.place)
-                continue
-            freedoms, value = self._freedoms(row) if card.name == "BOUNDARY" else ((row.whole(1),), row.number(2))
-            for freedom in freedoms:
-                if 1 <= freedom <= dim:
-                    channel.give(nodes * dim + freedom - 1, value, amplitude, row.place)
-                elif value or not 1 <= freedom <= 6:
-                    raise Fault(row.place, f"these truss elements have no degree of freedom {freedom}")
+        new = card.get("OP") == "NEW"
+        if card.name not in self._renewed:
+            self._renewed[card.name] = new
+            if new:
+                channel.renew()
+        elif new and not self._renewed[card.name]:
+            raise Fault(card.place, f"OP=NEW must be on the first {card.title} of the step too")
+        rows = list(card.rows({"BOUNDARY": 4, "CLOAD": 3, "DLOAD": 6, "TEMPERATURE": 2}[card.name]))
+        width = 1 if card.name == "TEMPERATURE" else self._mesh.dim
+        if card.name == "DLOAD":
+            which, owners, table = self._gravity(rows)
+            self._scaled_gravity |= amplitude is not None
+        else:
+            table = np.array(each(lambda row: self._components(card.name, row), rows)).reshape(-1, width)
+            requests = [(row.text(0), row.place, "") for row in rows]
+            which, owners = self._mesh.select("node", requests, distinct=card.name == "CLOAD")
+        pair, axis = np.nonzero(~np.isnan(table[which]))
+        clashes = channel.give(owners[pair] * width + axis, table[which[pair], axis], amplitude)
+        message = "two loads on one degree of freedom in one step must have the same amplitude"
+        refuse((rows[j].place, message) for j in np.unique(which[pair[clashes]]))
+
+    def _components(self, keyword: str, row: Row) -> list[float]:
+        """What a line gives each component of its nodes, with NaN for nothing."""
+        if keyword == "TEMPERATURE":
+            return [row.number(1, 0)]
+        freedoms, value = self._freedoms(row) if keyword == "BOUNDARY" else ((row.whole(1),), row.number(2))
+        values = [np.nan] * self._mesh.dim
+        for freedom in freedoms:
+            if 1 <= freedom <= len(values):
+                values[freedom - 1] = value
+            elif value or not 1 <= freedom <= 6:
+                raise Fault(row.place, f"these truss elements have no degree of freedom {freedom}")
+        return values
 
     def _freedoms(self, row: Row) -> tuple[tuple[int, ...], float]:
         if named := _NAMED_SUPPORTS.get(name_of(row.text(1))):
+            if row.number(2, 0) or row.number(3, 0):
+                raise Fault(row.place, f"{row.text(1)} takes no value")
             return named, 0.0
         first, last = row.whole(1), row.whole(2, row.whole(1))
         if not 1 <= first <= last <= 6:
             raise Fault(row.place, "*BOUNDARY takes a first and a last degree of freedom, from 1 to 6")
         return tuple(range(first, last + 1)), row.number(3, 0)
 
-    def _gravity(self, row: Row, amplitude: Amplitude | None) -> None:
-        mesh, channel = self._mesh, self._channels["DLOAD"]
-        if name_of(row.text(1)) != "GRAV":
-            raise Fault(row.place, f"*DLOAD of type {row.text(1)} is not supported, only GRAV")
-        members = mesh.select("element", row.text(0), row.place) if row.text(0) else np.flatnonzero(self._masses > 0)
-        if not len(members) or np.isnan(self._masses[members]).any():
-            raise Fault(row.place, "gravity needs a *DENSITY for its elements")
-        direction = np.array([row.number(j, 0) for j in (3, 4, 5)])
-        if not direction.any() or direction[mesh.dim :].any():
-            raise Fault(row.place, f"gravity needs a direction in the model's {mesh.dim} dimensions")
-        direction = direction[: mesh.dim] / np.linalg.norm(direction)
-        entries = members[:, None] * mesh.dim + np.arange(mesh.dim)
-        before = channel.values[entries] * channel.defined[entries]
-        if np.abs(before - np.outer(before @ direction, direction)).max() > 1e-9 * np.abs(before).max():
-            raise Fault(row.place, "gravity changes its direction between steps, which needs OP=NEW")
-        channel.give(entries, row.number(2) * direction, amplitude, row.place)
+    def _gravity(self, rows: list[Row]) -> tuple[Whole, Whole, Floats]:
+        """Pairs of a line and a member, as from `Mesh.select`, and each line's acceleration."""
+        dim = self._mesh.dim
+
+        def parse(row: Row) -> Floats:
+            if name_of(row.text(1)) != "GRAV":
+                raise Fault(row.place, f"*DLOAD of type {row.text(1)} is not supported, only GRAV")
+            direction = np.array([row.number(j, 0) for j in (3, 4, 5)])
+            if not direction.any() or direction[dim:].any():
+                raise Fault(row.place, f"gravity needs a direction in the model's {dim} dimensions")
+            direction = direction[:dim] / math.hypot(*direction)
+            name = name_of(row.text(0))
+            named = self._mesh.select("element", [(row.text(0), row.place, "")])[1] if name else None
+            members = np.flatnonzero(self._masses > 0) if named is None else named
+            if not len(members) or np.isnan(self._masses[members]).any():
+                raise Fault(row.place, "gravity needs a *DENSITY for its elements")
+            self._gravities[name, (direction.round(9) + 0.0).tobytes()] = members, row.place
+            groups.append(members)
+            return row.number(2) * direction
+
+        groups = [np.zeros(0, np.int64)]
+        table = np.array(each(parse, rows)).reshape(-1, dim)
+        return np.repeat(np.arange(len(rows)), [len(group) for group in groups[1:]]), np.concatenate(groups), table
 
     def actions(self) -> list[Combinations | None]:
         mesh, channels = self._mesh, self._channels

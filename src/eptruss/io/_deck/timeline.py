@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Truths
 from ..._model import Sparse
 from .._parts import Combinations
-from .cards import Card, Fault, Row
+from .cards import Card, Fault, Row, refuse
+from .mesh import Whole
 
 
 class Amplitude:
@@ -19,75 +18,148 @@ class Amplitude:
         card.allow(
             "NAME", "FIXEDINTERVAL", "BEGIN", DEFINITION=shapes, TIME=("STEPTIME", "TOTALTIME"), VALUE=("RELATIVE",)
         )
+        self.name = card.need("NAME")
         self.total, self._smooth = card.get("TIME") == "TOTALTIME", card.get("DEFINITION") == "SMOOTHSTEP"
         values = np.array([row.number(j, 0) for row in card.rows() for j in range(len(row.fields))])
         if card.get("DEFINITION") == "EQUALLYSPACED":
             spacing = Row(card.place, f"{card.get('BEGIN')},{card.need('FIXEDINTERVAL')}")
             self._times, self._values = spacing.number(0, 0) + spacing.number(1) * np.arange(len(values)), values
         else:
+            refuse(
+                (row.place, "an amplitude needs a value for each time") for row in card.rows() if len(row.fields) % 2
+            )
             self._times, self._values = values[0::2], values[1::2]
-        if not 0 < len(self._times) == len(self._values) or (np.diff(self._times) <= 0).any():
-            raise Fault(card.place, "an amplitude needs a value for each time, and times that increase")
+        if not len(self._times) or (np.diff(self._times) <= 0).any():
+            raise Fault(card.place, "an amplitude needs points, at times that increase")
+        self._knots = np.arange(len(self._times), dtype=float)
+        self._times, self._values = (
+            self._times.copy(),
+            self._values.copy(),
+        )  # np.interp would copy strided ones each time
 
     def __call__(self, step_times: Floats, start: float) -> Floats:
-        knots = np.arange(len(self._times))
-        share, whole = np.modf(np.interp(step_times + start * self.total, self._times, knots))
+        share, whole = np.modf(np.interp(step_times + start * self.total, self._times, self._knots))
         if self._smooth:
             share = share**3 * (10 - 15 * share + 6 * share**2)
-        return np.interp(whole + share, knots, self._values)
+        return np.interp(whole + share, self._knots, self._values)
+
+    def turns_between(self, step_times: Floats, start: float) -> bool:
+        """Whether the increments miss a peak or a trough."""
+        ends, offset = np.append(0, step_times), start * self.total
+        inner = self._times[slice(*np.searchsorted(self._times, ends[[0, -1]] + offset))] - offset
+        seen, whole = (np.abs(np.diff(self(times, start))).sum() for times in (ends, np.union1d(ends, inner)))
+        return bool(whole - seen > 1e-6 * whole)
 
 
 class Channel:
-    """One kind of prescribed values through all steps. Two given in one step add up, or else the later wins."""
+    """One kind of prescribed values through all steps. Two given in one step add up, or else the later wins.
+
+    A step's work is in proportion to the entries prescribed so far, and next to none if it changes nothing.
+    """
 
     def __init__(self, base: Floats, additive: bool) -> None:
-        self._base, self._additive, self.values = base, additive, base.copy()
+        self._base, self._additive = base, additive
+        self._values, self._target = base.copy(), base.copy()
         self._amplitudes: list[Amplitude | None] = [None]
+        self._numbers: dict[Amplitude | None, int] = {None: 0}
         self._follows = np.zeros(len(base), int)  # each entry's amplitude
-        self._given = np.zeros(len(base), bool)  # in this step
-        self._target = base.copy()
-        self._patterns: list[Sparse] = []
-        self._factors: list[Sparse] = []
-        self.defined = np.zeros(len(base), bool)
-        self.used = False
+        self._given, self._seen = np.zeros(len(base), bool), np.zeros(len(base), bool)  # in this step, and ever
+        self._chunks = [np.zeros(0, np.int64)]  # the entries seen
+        self._patterns: list[tuple[Whole, Floats]] = []  # entries, and their changes from the base
+        self._factors: list[tuple[int, int, Floats]] = []  # the first increment, a pattern, and its factors
+        self._held: int | None = None  # the pattern of the values, while they stay as they are
+        self._increments = 0
+        self.defined: Truths = np.zeros(len(base), bool)
+        self.active = self.used = False  # whether this step may change a value, and whether any step did
+
+    def _entries(self) -> Whole:
+        self._chunks = [np.concatenate(self._chunks)]
+        return self._chunks[0]
 
     def renew(self) -> None:
         """OP=NEW: drop what earlier steps prescribed."""
-        old = ~self._given
-        self._target[old], self._follows[old], self.defined[old] = self._base[old], 0, False
+        old = self._entries()
+        self._target[old], self.defined[old], self.active = self._base[old], False, True
 
-    def give(self, entries: Any, values: Any, amplitude: Amplitude | None, place: str) -> None:
-        if amplitude not in self._amplitudes:
+    def give(self, entries: Whole, values: Floats, amplitude: Amplitude | None) -> Whole:
+        """Returns the positions in `entries` of loads that add to one with another amplitude."""
+        if (number := self._numbers.setdefault(amplitude, len(self._numbers))) == len(self._amplitudes):
             self._amplitudes.append(amplitude)
-        index, again = self._amplitudes.index(amplitude), self._given[entries] & self._additive
-        if (again & (self._follows[entries] != index)).any():
-            raise Fault(place, "two loads on one degree of freedom in one step must have the same amplitude")
-        self._target[entries] = values + again * self._target[entries]
-        self._follows[entries], self._given[entries], self.defined[entries] = index, True, True
-        self.used = self.used or bool(np.any(values != self._base[entries])) or amplitude is not None
+        again = self._given[entries] & self._additive
+        clashes = np.flatnonzero(again & (self._follows[entries] != number))
+        unique, last = np.unique(entries[::-1], return_index=True)
+        if self._additive:
+            self._target[entries[~again]] = 0
+            np.add.at(self._target, entries, values)
+        else:
+            self._target[unique] = values[::-1][last]
+        self._chunks.append(unique[~self._seen[unique]])
+        self._follows[unique] = number
+        self._given[unique] = self._seen[unique] = self.defined[unique] = self.active = True
+        self.used = self.used or bool((values != self._base[entries]).any()) or amplitude is not None
+        return clashes
 
     def carry_over(self) -> None:
         """Let what the model data gave count as given before the first step."""
         self._given[:] = False
 
-    def end_step(self, times: Floats, ramp: Floats, start: float) -> None:
-        plain = self._follows == 0
-        terms = [(self.values * plain, 1 - ramp), (self._target * plain, ramp), (-self._base, np.ones(len(times)))]
-        for index in np.unique(self._follows[~plain]):
-            terms.append((self._target * (self._follows == index), self._amplitudes[index](times, start)))
-        self.values = self._base + sum(pattern * factors[-1] for pattern, factors in terms)
-        terms = [(pattern, factors) for pattern, factors in terms if factors.any() and pattern.any()] or terms[:1]
-        self._patterns.append(sp.csr_array(np.array([pattern for pattern, _ in terms])))
-        self._factors.append(sp.coo_array(np.array([factors for _, factors in terms]).T))
-        lasting = np.array([bool(amplitude and amplitude.total) for amplitude in self._amplitudes])[self._follows]
-        self._target, self._follows = np.where(lasting, self._target, self.values), self._follows * lasting
-        self.carry_over()
+    def changes(self) -> tuple[bool, bool, bool]:
+        """Whether this step ramps a value, drops one, and drops one that follows an amplitude."""
+        entries = self._entries()
+        moved = entries[self._target[entries] != self._values[entries]]
+        follows, dropped = self._follows[moved] > 0, ~self.defined[moved]
+        return bool((~follows & ~dropped).any()), bool(dropped.any()), bool((follows & dropped).any())
+
+    def end_step(self, times: Floats, ramp: Floats, start: float) -> list[Amplitude]:
+        """Record the step's increments. Returns the amplitudes that it followed."""
+        first, ones = self._increments, np.ones(len(times))
+        self._increments += len(times)
+        if not self.active:
+            if self._held is None:
+                self._held = self._pattern(entries := self._entries(), self._values[entries] - self._base[entries])
+            self._factors.append((first, self._held, ones))
+            return []
+        entries = self._entries()
+        follows = self._follows[entries] * self.defined[entries]
+        order = np.argsort(follows, kind="stable")
+        numbers, starts = np.unique(follows[order], return_index=True)
+        followed = []
+        for number, part in zip(numbers, np.split(entries[order], starts)[1:], strict=True):
+            base, before, target = self._base[part], self._values[part], self._target[part]
+            if (amplitude := self._amplitudes[number]) is None:
+                terms, self._values[part] = [(before - base, 1 - ramp), (target - base, ramp)], target
+            else:
+                scale = amplitude(times, start)
+                terms, self._values[part] = [(target, scale), (-base, ones)], target * scale[-1]
+                followed += [amplitude] * bool(target.any())
+            self._factors += [(first, self._pattern(part, values), by) for values, by in terms if by.any()]
+            if amplitude is None or not amplitude.total:
+                self._target[part], self._follows[part] = self._values[part], 0
+        self._given[entries], self._held, self.active = False, None, bool(self._follows[entries].any())
+        return followed
+
+    def _pattern(self, entries: Whole, values: Floats) -> int:
+        self._patterns.append((entries[values != 0], values[values != 0]))
+        return len(self._patterns) - 1
+
+    def matrices(self) -> tuple[Sparse, Sparse]:
+        """The factors by increment, and the patterns that they weight."""
+        terms = _stacked([(first + np.arange(len(by)), by) for first, _, by in self._factors], self._increments)
+        uses = _stacked([(np.array([number]), np.ones(1)) for _, number, _ in self._factors], len(self._patterns))
+        return terms.T @ uses, _stacked(self._patterns, len(self._base))
+
+
+def _stacked(rows: list[tuple[Whole, Floats]], width: int) -> Sparse:
+    """A sparse matrix from each row's columns and values."""
+    columns, values = (np.concatenate(parts) for parts in zip((np.zeros(0, int), np.zeros(0)), *rows, strict=True))
+    return sp.csr_array((values, columns, np.cumsum([0] + [len(row) for row, _ in rows])), (len(rows), width))
 
 
 def combined(sources: list[tuple[Channel, Sparse]], shape: tuple[int, ...]) -> Combinations | None:
     """The sum of the channels' changes from their bases, each mapped by its matrix."""
-    used = [(channel, matrix) for channel, matrix in sources if channel.used]
+    used = [(*channel.matrices(), matrix) for channel, matrix in sources if channel.used]
     if not used:
         return None
-    factors = sp.hstack([sp.block_diag(channel._factors) for channel, _ in used])
-    return Combinations(factors, sp.vstack([sp.vstack(channel._patterns) @ matrix for channel, matrix in used]), shape)
+    return Combinations(
+        sp.hstack([factors for factors, _, _ in used]), sp.vstack([patterns @ by for _, patterns, by in used]), shape
+    )
