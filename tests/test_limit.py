@@ -1,6 +1,9 @@
+import contextlib
+
 import numpy as np
 import pytest
 import reference
+from scipy.optimize import linprog
 from support import bar, hanging, three_bar, truss_of
 
 import eptruss as ept
@@ -68,3 +71,40 @@ def test_shakedown_separates_long_cyclic_runs(seed):
         history = ept.Analysis(truss).run([dead + share * result.factor * vertex for vertex in vertices] * 300)
         still = np.abs(np.diff(history.plastic_strains[-4:], axis=0)).sum()
         assert (still < 1e-8) if share < 1 else (still > 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_shakedown_with_elastic_members_encloses_highs(seed):
+    case, random = reference.random_case(seed, "some elastic", 20), np.random.default_rng(seed)
+    vertices, free = random.normal(size=(3, *case["nodes"].shape)), ~case["fixed"].ravel()
+    B, lengths = reference.compatibility(case["nodes"], case["members"])
+    B, k, identity = B[:, free], case["area"] / lengths, np.eye(len(B))
+    elastic = k[:, None] * B @ np.linalg.solve(B.T * k @ B, vertices.reshape(3, -1)[:, free].T)
+    rows = np.r_[np.c_[identity, elastic.max(1)], np.c_[-identity, -elastic.min(1)]]
+    limits, zeros = np.tile(case["tension"] * case["area"], 2) / 1e5, np.zeros(free.sum())
+    finite, cost = limits < np.inf, np.r_[np.zeros(len(B)), -1]
+    expected = 1e5 * linprog(cost, rows[finite], limits[finite], np.c_[B.T, zeros], zeros, (None, None)).x[-1]
+    result = ept.shakedown(truss_of(case), vertices)
+    assert result.lower * (1 - 1e-7) <= expected <= result.upper * (1 + 1e-7) <= result.lower * (1 + 1.1e-5)
+
+
+@pytest.mark.parametrize("soft", [1e-12, 1e-14])
+def test_a_soft_part_of_a_host_is_no_mechanism(soft):
+    system = ept.System(np.eye(2), 1, 1, host_stiffness=np.diag([1, soft]))
+    with contextlib.suppress(ept.ConvergenceError):
+        assert ept.limit_load(system, [0, 1]).factor == np.inf
+
+
+def test_a_dead_load_at_the_limit_leaves_a_factor_of_zero():
+    assert 0 <= ept.limit_load(three_bar(ept.Material(1, 1)), hanging(1), hanging(1 + 2**0.5)).lower < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_singular_host_carries_force_only_in_its_range(seed):
+    random = np.random.default_rng(seed)
+    B, springs, loads = random.normal(size=(20, 8)), random.normal(size=(3, 8)), random.normal(size=8)
+    limits = random.uniform(1, 2, 20)
+    ranges = [*np.c_[-limits, limits], *[(None, None)] * 4]
+    expected = linprog(-np.eye(24)[-1], A_eq=np.c_[B.T, springs.T, -loads], b_eq=np.zeros(8), bounds=ranges).x[-1]
+    result = ept.limit_load(ept.System(B, 1, limits, host_stiffness=springs.T @ springs), loads)
+    assert result.lower * (1 - 1e-7) <= expected <= result.upper * (1 + 1e-7) <= result.lower * (1 + 1.1e-5)

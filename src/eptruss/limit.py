@@ -111,7 +111,7 @@ def _maximise(model: Model, dead: Floats, live: Floats, swings: Floats | None, t
                 if swings is None and not dead.any():
                     raise _verdicts.mechanism_error(model, bounds.mechanism)
                 if lower > -np.inf:  # the dead load leaves no reserve
-                    return bounds
+                    return bounds._replace(lower=max(lower, 0.0), upper=max(upper, 0.0))
             elif lower == np.inf or upper - lower <= tol * lower:
                 return bounds
         cause = "round-off stopped the progress; try a larger tol"

@@ -20,6 +20,7 @@ from .factorise import Factoriser, Solve
 
 _SIDES = np.array([[1.0], [-1.0]])  # row 0 of a (2, m) array is for tension, row 1 for compression
 _RIGID = 30  # caps D at this many times that of a member whose limit is the largest force, for the conditioning
+_HOST_RIGID = 1e6  # caps the host's weight, which multiplies the round-off in host·v into a force it cannot give
 _REFINEMENTS = 8
 _EXACT = 1e-9  # the relative defect up to which equilibrium and rigidity count as met
 _BOUNDLESS = 1e10  # forces this many times the largest limit show that nothing limits the factor
@@ -75,7 +76,7 @@ class Programme:
     def bounds(self) -> Iterator[Bounds]:
         """Ever tighter bounds, until progress stops."""
         m, to_user = len(self._q), self._unit / (self._load or 1)
-        best = Bounds(-np.inf, np.zeros(m), np.inf, np.zeros(self._model.fixed.shape))
+        best = Bounds(-np.inf, np.zeros(m), self._alternating() * to_user, np.zeros(self._model.fixed.shape))
         if not self._load:
             yield best._replace(lower=np.inf)
             return
@@ -110,6 +111,12 @@ class Programme:
     def _imbalance(self) -> Floats:
         return self._dead + self._factor * self._live - self._Bt @ self._q - self._host_force
 
+    def _alternating(self) -> float:
+        """The factor at which some member's force swings over its whole elastic range: a bound with no mechanism."""
+        ranges = self._swings.sum(0)
+        bounded = self._limited.all(0) & (ranges > _EXACT)
+        return float(np.min(self._limits.sum(0)[bounded] / ranges[bounded], initial=np.inf))
+
     def _upper(self) -> float:
         """The factor at which the work on v equals the dissipation, or inf if v is no admissible mechanism."""
         v, size = self._v, largest(self._v)
@@ -118,8 +125,10 @@ class Programme:
         stray = (flow * ~self._limited).sum(0)
         if (stray > _EXACT * size * self._reach).any():
             return np.inf
-        if self._host is not None and largest(self._host @ v) > 1e-3 * _EXACT * size * self._host.diagonal().max():
-            return np.inf
+        if self._host is not None:
+            allowed = np.minimum(abs(self._host).sum(axis=1), 1e-3 * self._host.diagonal().max())
+            if (np.abs(self._host @ v) > _EXACT * size * allowed).any():
+                return np.inf
         flow += self._z.min(0) * (self._swings.sum(0) > 0)  # yielding back and forth
         work = dot(self._live, v) + dot(self._swings, flow)
         dissipation = dot(self._limits, flow) + dot(np.abs(self._q), stray) + abs(dot(self._host_force, v))
@@ -134,6 +143,9 @@ class Programme:
         )
         self._rigid = _RIGID * stiffest
         self._D = 1 / (ratios.sum(0) + 1 / self._rigid)
+        if self._host is not None and self._v.any():
+            force = max(largest(self._q), abs(self._factor), largest(self._dead))
+            self._rigid = min(self._rigid, _HOST_RIGID * force / largest(self._host.data) / largest(self._v))
         self._solve: Solve = self._factoriser.factorise(self._D, 1e-14, self._rigid)
         self._tilt = (_SIDES * ratios * swings).sum(0)
         self._border = self._live + self._Bt @ (self._D * self._tilt)
