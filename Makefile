@@ -11,10 +11,10 @@ demo: .venv/installed
 test: .venv/tools
 	$(BIN)/python -m pytest -q
 
-# As on a platform with neither OpenMP nor rslab.
+# As on a platform without OpenMP, and as if every sparse Cholesky factorisation broke down.
 test-fallback: .venv/tools
 	$(BIN)/pip install -q --no-deps --upgrade --target build/fallback -Csetup-args=-Dopenmp=disabled .
-	PYTHONPATH=$(CURDIR)/build/fallback $(BIN)/python -m pytest -q --without-rslab -m "not slow"
+	PYTHONPATH=$(CURDIR)/build/fallback $(BIN)/python -m pytest -q --superlu -m "not slow"
 
 # With bounds checks and AddressSanitizer in the core.
 test-asan: .venv/tools

@@ -10,7 +10,9 @@ openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
 
 # No -ffast-math: an infinite yield force is valid input, and sums must keep their order.
-c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-ignored-qualifiers')
+c_args = cc.get_supported_arguments(
+  '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast', '-fopenmp-simd', '-Wno-ignored-qualifiers',
+)
 c_args += ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_22_API_VERSION']
 
 # Where the loader can choose among copies of a function, build the hot loops for three instruction sets.

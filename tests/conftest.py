@@ -1,7 +1,9 @@
 import os
-import sys
+from types import SimpleNamespace
 
 from hypothesis import HealthCheck, settings
+
+from eptruss import _core
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -11,10 +13,10 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--without-rslab", action="store_true", help="test on the SuperLU fallback alone")
+    parser.addoption("--superlu", action="store_true", help="test on the SuperLU fallback alone")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: starts other processes or takes seconds")
-    if config.getoption("--without-rslab"):
-        sys.modules["rslab"] = None
+    if config.getoption("--superlu"):
+        _core.Cholesky = lambda *_: SimpleNamespace(weakest=float("nan"))

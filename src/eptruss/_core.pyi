@@ -2,9 +2,6 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ._arrays import Floats, Indices, Truths
 from .material import Material
 
@@ -72,11 +69,19 @@ def nodal_blocks(operator: Operator, weights: Floats) -> Floats: ...
 def nodal_scales(operator: Operator, weights: Floats) -> Floats: ...
 def invert_blocks(point: Iterate, blocks: Floats, shift: float) -> None: ...
 
-class Gram:
-    pointers: NDArray[np.int64]
-    rows: NDArray[np.int64]
-    def __init__(self, matrix: _Csr, transpose: _Csr, host: _Csr | None) -> None: ...
-    def values(self, weights: Floats, host_weight: float) -> Floats: ...
+class Fronts:
+    entries: int
+    work: int
+    flops: float
+    def __init__(self, operator: Operator, node: Indices, parts: int) -> None: ...
+
+class Cholesky:
+    weakest: float
+    in_range: bool
+    def __init__(
+        self, fronts: Fronts, weights: Floats, host_weight: float, shift: float, springs: Floats | None, single: bool
+    ) -> None: ...
+    def solve(self, b: Floats) -> Floats: ...
 
 class BandFactor:
     failed: bool

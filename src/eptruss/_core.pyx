@@ -11,6 +11,7 @@ This file holds the paper's method. The pieces in `_kernel/` are shared, or serv
     dv, dp   the last change of v and of p       tau    the sequence that gives the momentum
 """
 
+import heapq
 import os
 
 cimport numpy as cnp
@@ -33,6 +34,11 @@ include "_kernel/passes.pxi"
 include "_kernel/iterate.pxi"
 include "_kernel/matrices.pxi"
 include "_kernel/band.pxi"
+include "_kernel/ordering.pxi"
+include "_kernel/dense.pxi"
+include "_kernel/fronts.pxi"
+include "_kernel/cholesky.pxi"
+include "_kernel/substitution.pxi"
 include "_kernel/condensed.pxi"
 include "_kernel/two_level.pxi"
 include "_kernel/graph.pxi"

@@ -34,3 +34,14 @@ cdef inline cnp.ndarray empty(cnp.npy_intp size, int kind=cnp.NPY_FLOAT64):
 
 cdef inline cnp.ndarray zeros(cnp.npy_intp size, int kind=cnp.NPY_FLOAT64):
     return cnp.PyArray_ZEROS(1, &size, kind, 0)
+
+
+cdef cnp.ndarray filled(Py_ssize_t size, int value):
+    cdef cnp.ndarray array = empty(size, cnp.NPY_INT32)
+    array.fill(value)
+    return array
+
+
+cdef inline void* on_a_cache_line(cnp.ndarray array) noexcept:
+    """The array must have 64 bytes to spare."""
+    return <void*> ((<size_t> cnp.PyArray_DATA(array) + 63) & ~<size_t> 63)

@@ -1,4 +1,4 @@
-# Renumbering for locality, and clusters that follow the members.
+# The graph of the nodes: renumbering for locality, and clusters that follow the members.
 
 
 def breadth_first(cnp.ndarray edges not None, Py_ssize_t nodes):
@@ -40,6 +40,64 @@ def breadth_first(cnp.ndarray edges not None, Py_ssize_t nodes):
                     width, level_end = max(width, tail - head), tail
         done, widest = tail, max(widest, width)
     return result, widest
+
+
+cdef tuple node_graph(const Shape* s, const int* node, Py_ssize_t nodes):
+    """The nodes that a member or the host joins, as the pointers and indices of a symmetric CSR pattern.
+
+    `node` gives each component's node, or -1. A node's neighbours are gathered from its *links*: a member's
+    nodes, or the two of a host's entry. So a row of B with many entries takes no room for each pair of them.
+    """
+    cdef Py_ssize_t i, e, j, count = 0, links = 0, couplings = s.host.rows[s.components] if s.host.rows != NULL else 0
+    cdef Py_ssize_t entries = 2 * s.members * s.dim if s.ends != NULL else s.matrix.rows[s.members]
+    cdef int[::1] linked = empty(entries + 2 * couplings, cnp.NPY_INT32), seen = filled(nodes, -1)
+    cdef int64_t[::1] link = zeros(s.members + couplings + 1, cnp.NPY_INT64), first = zeros(nodes + 2, cnp.NPY_INT64)
+    cdef int own, other
+    cdef Row row
+    for i in range(s.members):
+        read_row(s, i, &row)
+        for e in range(row.size):
+            other = node[row.columns[e]]
+            if other >= 0 and seen[other] != i:
+                seen[other], linked[count] = i, other
+                count += 1
+        links += 1
+        link[links] = count
+    for i in range(s.components if couplings else 0):
+        for e in range(s.host.rows[i], s.host.rows[i + 1]):
+            own, other = node[i], node[s.host.columns[e]]
+            if own >= 0 and other >= 0 and own != other and seen[other] != -2 - own:
+                seen[other], linked[count], linked[count + 1] = -2 - own, own, other
+                count, links = count + 2, links + 1
+                link[links] = count
+    cdef int[::1] links_of = empty(count, cnp.NPY_INT32)
+    for e in range(count):
+        first[linked[e] + 2] += 1
+    for i in range(nodes):
+        first[i + 2] += first[i + 1]
+    for j in range(links):
+        for e in range(link[j], link[j + 1]):
+            links_of[first[linked[e] + 1]] = j
+            first[linked[e] + 1] += 1
+    pointers, result = filled(nodes + 1, 0), empty(count + nodes, cnp.NPY_INT32)
+    cdef int[::1] pointer = pointers, neighbours = result
+    seen[:], count = -1, 0
+    for i in range(nodes):
+        PyErr_CheckSignals()
+        if count + nodes > INT_MAX:
+            raise MemoryError("the matrix has more than 2³¹ entries")
+        if count + nodes > len(neighbours):
+            result = empty(2 * count + nodes, cnp.NPY_INT32)
+            result[:count] = neighbours.base[:count]
+            neighbours = result
+        seen[i] = i
+        for j in range(first[i], first[i + 1]):
+            for e in range(link[links_of[j]], link[links_of[j] + 1]):
+                if seen[linked[e]] != i:
+                    seen[linked[e]], neighbours[count] = i, linked[e]
+                    count += 1
+        pointer[i + 1] = count
+    return pointers, result[:count]
 
 
 def arrange_bars(cnp.ndarray nodes not None, cnp.ndarray ends not None, lengths, node_order):

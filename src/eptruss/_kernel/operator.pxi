@@ -156,6 +156,7 @@ cdef class Operator:
 
     cdef Shape s
     cdef list kept
+    cdef Py_ssize_t longest_row
     cdef readonly Py_ssize_t bandwidth
 
     def __cinit__(self, tuple arrays not None, tuple host, Py_ssize_t nodes, int dim, int parts):
@@ -195,7 +196,7 @@ cdef class Operator:
             for e in range(row.size):
                 low, high = min(low, row.columns[e]), max(high, row.columns[e] + 1)
             part.low, part.high = min(part.low, low), max(part.high, high)
-            self.bandwidth = max(self.bandwidth, high - 1 - low)
+            self.bandwidth, self.longest_row = max(self.bandwidth, high - 1 - low), max(self.longest_row, row.size)
         part.high = max(part.high, part.low)
         self.kept.append(zeros(part.high - part.low))
         part.buffer = doubles(self.kept[len(self.kept) - 1], part.high - part.low)

@@ -70,7 +70,8 @@ class Proximal:
 
     def _lipschitz(self) -> float:
         """The largest eigenvalue of the Hessian, or Gershgorin's bound on it."""
-        B, host = self._layout.free_matrices()
+        free, host = self._layout.point.free, self._layout.host
+        B, host = self._layout.matrix()[:, free], None if host is None else host[free][:, free]
         k, h = self._layout.members.stiffness, self._h
         kB = sp.diags_array(k) @ B
         K = B.T @ kB if host is None else B.T @ kB + host

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from .._threads import available_memory
 from ..errors import ModelError
-from .factorise import FactorisationError, rslab_usable, superlu
+from .factorise import FactorisationError, IndefiniteError, superlu
 from .layout import Layout
 from .metrics import WIDEST_BAND, Band, Direct, Metric, factor_costs, guess_factor, pass_cost
 from .multilevel import TwoLevel, cluster_size, guess_multilevel_costs
@@ -42,11 +42,9 @@ class Choice:
     def _guessed_costs(self) -> tuple[float, float]:
         layout = self._layout
         entries, flops = guess_factor(layout.unknowns, layout.widest * layout.dim)
-        if not rslab_usable():
-            entries, flops = 2 * entries, 6 * flops
         if entries > 1e6 and 20 * entries > available_memory():
             return float("inf"), float("inf")
-        solve, factorise = factor_costs(entries, flops)
+        solve, factorise = factor_costs(entries, flops, layout.parts)
         return pass_cost(layout) + solve, factorise
 
     def _pays(self, steps: int) -> bool:
@@ -106,7 +104,7 @@ class Choice:
             return TwoLevel(self._layout, 0)
 
     def _give_up(self, error: Exception) -> None:
-        if self._layout.host is not None and "not positive semi-definite" in str(error):
+        if self._layout.host is not None and isinstance(error, IndefiniteError):
             raise ModelError("host_stiffness is not positive semi-definite")
         log.warning("a factorisation failed, so the multilevel method goes on without it: %s", error)
         self._exhausted = True

@@ -21,7 +21,7 @@ _MOST_NEW = 200  # in one go: each costs a part of a solve, and a step saves a f
 class Condensed:
     def __init__(self, layout: Layout, metric: Direct) -> None:
         self._layout, self._metric = layout, metric
-        self._B = layout.free_matrices()[0]
+        self._B = layout.matrix()
         self._Bt = self._B.T.tocsr()
         self._capacity = min(_MOST, layout.count, int(2.5 * metric.iteration_cost**0.5))
         self._most_new = min(_MOST_NEW, int(1e7 / layout.count))
@@ -46,9 +46,7 @@ class Condensed:
             if not _core.relax_condensed(point, members, self._flexibility, rows[members], relief, goal.tol / 10, 200):
                 break
             applied[members] = relief
-            change = np.zeros(layout.size)
-            change[point.free] = self._metric.solve(self._Bt @ (applied - before))
-            point.shift(change)
+            point.shift(self._metric.solve(self._Bt @ (applied - before)))
             goal.iterations += 1
         return False
 
@@ -68,7 +66,7 @@ class Condensed:
             entries = slice(B.indptr[member], B.indptr[member + 1])
             pull[B.indices[entries]] = B.data[entries]
         members, rows = np.append(known, new).astype(np.int32), rows.copy()
-        block = B[members] @ self._metric.solve(pulls.T)
+        block = B[members] @ np.transpose([self._metric.solve(pull) for pull in pulls])
         self._flexibility[: len(members), len(known) : len(members)] = block
         self._flexibility[len(known) : len(members), : len(members)] = block.T
         rows[new] = np.arange(len(known), len(members))

@@ -128,12 +128,17 @@ class Descent:
         return 1 if window <= 2 else 3 * window
 
     def _refreshed(self, goal: Goal) -> Apply:
-        """The metric of the tangent. No member's stiffness falls below a share that shrinks with the residual."""
+        """The metric of the tangent. No member's stiffness falls below a share that shrinks with the residual.
+
+        Near round-off the share grows again, or else noise along a plastic mechanism would swamp the direction.
+        """
         point, metric = self._point, self.choice.metric
         if not point.softened:
             return metric.elastic
-        share = 1e-2 * self.imbalance() / max(goal.load, point.largest_force, goal.start_force, 1e-300)
-        share = min(max(share, 1e-10 if metric.exact else 1e-3), 1e-2)
+        imbalance = self.imbalance() or 1e-300
+        share = 1e-2 * imbalance / max(goal.load, point.largest_force, goal.start_force, 1e-300)
+        noise = min(10 * ROUND_OFF * point.largest_force / imbalance, 1)
+        share = min(max(share, noise**2, 1e-10 if metric.exact else 1e-3), 1e-2)
         try:
             return metric.prepare(np.maximum(point.tangent, share * self._layout.members.stiffness))
         except (FactorisationError, MemoryError) as error:

@@ -1,9 +1,8 @@
-"""Sparse factorisation of Bᵀ diag(weights) B + host: by rslab, by SciPy's SuperLU, or by the user's function."""
+"""Sparse factorisation of Bᵀ diag(weights) B + host: by the core, by SciPy's SuperLU, or by the user's function."""
 
 from __future__ import annotations
 
 import logging
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -14,26 +13,28 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from .. import _core
-from .._arrays import Floats
+from .._arrays import Floats, Indices
 from .._model import Sparse
 from .._threads import available_memory
-
-try:
-    import rslab
-except ImportError:
-    rslab = None  # type: ignore[assignment]
 
 Solve = Callable[[Floats], Floats]
 Backend = Callable[[Sparse], Solve]
 T = TypeVar("T")
 
 log = logging.getLogger("eptruss")
-_LONG = 50_000  # entries from which a factorisation may take long enough for Ctrl-C to matter
-_rslab_process: int | None = None
+_LONG = 100_000  # entries from which SuperLU may take long enough for Ctrl-C to matter
+_ENTRIES_A_THREAD = 20_000  # of B; below this, a solve is too short to share
+_CACHED = 400_000  # entries of a factor below which single precision saves no time
+_WEAKEST_SINGLE = 1e-6  # a pivot below this share of its diagonal entry needs a factor in double precision
 
 
 class FactorisationError(Exception):
     """The factorisation failed, or would not fit in memory."""
+
+
+class IndefiniteError(FactorisationError):
+    def __init__(self) -> None:
+        super().__init__("the stiffness matrix is not positive semi-definite")
 
 
 def csr_arrays(matrix: Sparse) -> tuple[Any, Any, Floats]:
@@ -45,80 +46,80 @@ def csr_arrays(matrix: Sparse) -> tuple[Any, Any, Floats]:
 
 def superlu(matrix: Sparse) -> Solve:
     """The fallback that is always there."""
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
+    def task() -> Solve:
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
-def rslab_usable() -> bool:
-    """rslab's worker threads do not survive a fork, and it then waits for them for ever."""
-    return rslab is not None and _rslab_process in (None, os.getpid())
+    return task() if matrix.nnz < _LONG else _interruptibly(task)
 
 
 class Factoriser:
-    """Factorises one pattern for any weights. With rslab, the ordering is found once.
+    """Factorises one pattern for any weights.
 
-    `entries` and `flops` give the size of the factor and the work to find it, or None where only the
-    factorisation itself would tell.
+    `node` gives the node of each column of B, or -1 for a column that is left out and solved as zero.
+    `entries` and `flops` give the size of the factor and the work to find it.
     """
 
-    def __init__(self, B: Sparse, host: Sparse | None = None, threads: int = 1, backend: Backend | None = None) -> None:
-        global _rslab_process
-        B = sp.csr_array(B)
-        self._gram = _core.Gram(
-            csr_arrays(B), csr_arrays(B.T.tocsr()), None if host is None else csr_arrays(sp.csr_array(host))
-        )
-        self._backend = backend
-        self._symbolic: Any = None
-        self.entries: int | None = None
-        self.flops: float | None = None
-        if backend is None and rslab_usable() and B.shape[1] > 0:
-            _rslab_process = os.getpid()
-            pattern = self._lower(np.ones(len(self._gram.rows)))
-            self._symbolic = self._run(lambda: rslab.analyze(pattern, "ldlt", ordering="amd", threads=threads))
-            estimate = self._symbolic.estimate_memory()
-            self.entries, self.flops = self._symbolic.factor_nnz, estimate["factor_flops"]
-            self._bytes = estimate["transient_peak_bytes"]
+    def __init__(
+        self, B: Sparse, host: Sparse | None, node: Indices, threads: int, backend: Backend | None = None
+    ) -> None:
+        self._B, self._host = sp.csr_array(B), None if host is None else sp.csr_array(host)
+        self._backend, self._kept = backend, node >= 0
+        self.parts = min(threads, max(B.nnz // _ENTRIES_A_THREAD, 1)) if _core.HAS_OPENMP else 1
+        self.entries, self.flops = 0, 0.0
+        if self._kept.any():
+            arrays = csr_arrays(self._B), None if host is None else csr_arrays(self._host)
+            self._fronts = _core.Fronts(_core.Operator(*arrays, len(node), 1, 1), node.astype(np.int32), self.parts)
+            self.entries, self.flops = self._fronts.entries, self._fronts.flops
+        self.rounds = backend is None and self.entries > _CACHED
+        """Whether a `rough` factor is kept in single precision."""
 
-    def factorise(self, weights: Floats, shift: float | Floats, host_weight: float = 1.0) -> Solve:
-        """The function that solves, for a vector or for the columns of a matrix.
+    def factorise(self, weights: Floats, shift: float | Floats, host_weight: float = 1.0, rough: bool = False) -> Solve:
+        """The function that solves. A `rough` one is faster, and good enough for a metric.
 
         An array `shift` is added to the diagonal; a scalar is relative to it, or to 1 where it is zero.
         """
-        values = self._gram.values(np.ascontiguousarray(weights, float), host_weight)
-        diagonal = self._gram.pointers[:-1]
-        if len(diagonal) == 0:
-            return np.copy
-        values[diagonal] += shift if np.ndim(shift) else shift * np.where(values[diagonal] > 0, values[diagonal], 1)
-        if self._symbolic is not None and rslab_usable():
-            if self._bytes > 1e8 and self._bytes > available_memory():
-                raise FactorisationError(f"the factor needs {self._bytes / 1e9:.1f} GB, more than is free")
-            interrupt = rslab.Interrupt()
-            try:
-                factor = self._run(lambda: self._symbolic.factor(values, force_accept=True, interrupt=interrupt))
-                return lambda b: factor.solve(b) if b.ndim == 1 else factor.solve_many(b)
-            except FactorisationError as error:
-                log.info("rslab failed, so SuperLU takes over: %s", error)
-            finally:
-                interrupt.cancel()
-        lower = self._lower(values)
-        matrix = sp.csc_array(lower + sp.tril(lower, -1).T)
+        if not self.entries:
+            return np.zeros_like
+        if self._backend is None:
+            single = rough and self.rounds
+            needed = 8 * self._fronts.work + (4 if single else 8) * self.entries
+            if needed > 1e8 and needed > available_memory():
+                raise FactorisationError(f"the factor needs {needed / 1e9:.1f} GB, more than is free")
+            shifts = (0.0, shift) if isinstance(shift, np.ndarray) else (shift, None)
+            factor = _core.Cholesky(
+                self._fronts, np.ascontiguousarray(weights, float), host_weight, *shifts, single
+            )
+            if single and not (factor.weakest > _WEAKEST_SINGLE and factor.in_range):
+                self.rounds = False
+                del factor
+                return self.factorise(weights, shift, host_weight)
+            if factor.weakest > -1e-6:
+                return factor.solve
+            if self._host is not None and -np.inf < factor.weakest < -1e-3:
+                raise IndefiniteError
+            log.info("the Cholesky factorisation broke down, so SuperLU takes over")
+        return self._by_backend(weights, shift, host_weight)
+
+    def _by_backend(self, weights: Floats, shift: float | Floats, host_weight: float) -> Solve:
+        kept, matrix = self._kept, self._B.T @ sp.diags_array(weights) @ self._B
+        if self._host is not None:
+            matrix = matrix + host_weight * self._host
+        if not isinstance(shift, np.ndarray):
+            shift = shift * np.where(matrix.diagonal() > 0, matrix.diagonal(), 1)
+        matrix = sp.csc_array(sp.csr_array((matrix + matrix.T) / 2 + sp.diags_array(shift))[kept][:, kept])
         matrix.indptr, matrix.indices, _ = csr_arrays(matrix)
-        solve = self._run(lambda: (self._backend or superlu)(matrix))
-
-        def solve_one(b: Floats) -> Floats:
-            return np.ascontiguousarray(solve(b), float).reshape(b.shape)
-
-        return lambda b: solve_one(b) if b.ndim == 1 else np.apply_along_axis(solve_one, 0, b)
-
-    def _lower(self, values: Floats) -> Sparse:
-        size = len(self._gram.pointers) - 1
-        return sp.csc_array((values, self._gram.rows, self._gram.pointers), shape=(size, size))
-
-    def _run(self, task: Callable[[], T]) -> T:
         try:
-            here = len(self._gram.rows) < _LONG or self._backend not in (None, superlu)  # the user's code stays here
-            return task() if here else _interruptibly(task)
+            solve = (self._backend or superlu)(matrix)
         except Exception as error:
             raise FactorisationError(f"{type(error).__name__}: {error}") from error
+
+        def solve_kept(b: Floats) -> Floats:
+            x = np.zeros(len(b))
+            x[kept] = np.ravel(solve(b[kept]))
+            return x
+
+        return solve_kept
 
 
 def _interruptibly(task: Callable[[], T]) -> T:

@@ -56,7 +56,8 @@ class Programme:
         self._host = None
         if model._host is not None and (host := sp.csr_array(model._host[self._free][:, self._free])).nnz:
             self._host = host / host.diagonal().max() * (self._reach.max() or 1) ** 2
-        self._factoriser = Factoriser(B, self._host, threads)
+        dim = 1 if model.nodes is None else model.nodes.shape[1]
+        self._factoriser = Factoriser(B, self._host, np.flatnonzero(self._free).astype(np.int32) // dim, threads)
         self._limited = np.isfinite(limits)
         sizes = limits[self._limited & (limits > 0)]
         dead, live = dead.ravel()[self._free], live.ravel()[self._free]

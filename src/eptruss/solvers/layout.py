@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .. import _core
 from .._arrays import POSITIVE, Floats, Indices, require
@@ -92,14 +91,14 @@ class Layout:
             return bar_matrix(self.edges[rows], self.arrays[1][rows], self.nodes)
         return self._matrix[rows]
 
-    def free_matrices(self) -> tuple[Sparse, Sparse | None]:
-        """B and the host's matrix, over the free components."""
-        free = self.point.free
-        return self.matrix()[:, free], None if self.host is None else sp.csr_array(self.host[free][:, free])
-
     def per_member(self, values: float | Floats) -> Floats:
         """A member property in the core's order."""
         return np.broadcast_to(values, self.count)[self.member_order]
+
+    @property
+    def node(self) -> Indices:
+        """Each component's node, or -1 if it is fixed."""
+        return np.where(self.point.free, np.arange(self.size, dtype=np.int32) // self.dim, -1)
 
     @cached_property
     def scales(self) -> Floats:

@@ -7,17 +7,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from .. import _core
 from .._arrays import Floats
-from .factorise import Backend, FactorisationError, Factoriser, Solve
+from .factorise import Backend, Factoriser, IndefiniteError, Solve
 from .layout import Layout
 
 Apply = Callable[[], None]
 SHIFT = 1e-14  # added to the diagonal, relatively, so that a matrix with free motions can be factorised
 WIDEST_BAND = 64
+_FOREIGN = 8  # about what SuperLU costs, over the core's factorisation
 
 
 class Metric(ABC):
@@ -45,9 +47,10 @@ def guess_factor(unknowns: float, widest: float) -> tuple[float, float]:
     return entries, 3 * entries**2 / max(unknowns, 1)
 
 
-def factor_costs(entries: float, flops: float) -> tuple[float, float]:
+def factor_costs(entries: float, flops: float, parts: int) -> tuple[float, float]:
     """A solve and a factorisation."""
-    return 1e4 + 1.4 * entries, 3e5 + 15 * entries + 0.04 * flops
+    gain = min(parts, 8) ** 0.8
+    return 5e3 + 0.5 * entries / gain, 5e4 + (7 * entries + 0.023 * flops) / gain
 
 
 class Band(Metric):
@@ -65,7 +68,7 @@ class Band(Metric):
             factor = _core.BandFactor(self._layout.point, weights, self._layout.scales, shift)
             if not factor.failed:
                 return factor.apply
-        raise FactorisationError("the stiffness matrix is not positive semi-definite")
+        raise IndefiniteError
 
 
 class Direct(Metric):
@@ -73,24 +76,25 @@ class Direct(Metric):
 
     def __init__(self, layout: Layout, backend: Backend | None) -> None:
         self._layout = layout
-        self._free = np.flatnonzero(layout.point.free)
-        self._factoriser = factoriser = Factoriser(*layout.free_matrices(), layout.threads, backend)
-        entries, flops = guess_factor(layout.unknowns, layout.widest * layout.dim)
-        solve_cost, self.refresh_cost = factor_costs(factoriser.entries or 2 * entries, factoriser.flops or 6 * flops)
+        self._factoriser = factoriser = Factoriser(layout.matrix(), layout.host, layout.node, layout.threads, backend)
+        solve_cost, self.refresh_cost = factor_costs(factoriser.entries, factoriser.flops, factoriser.parts)
+        if backend is not None:
+            solve_cost, self.refresh_cost = _FOREIGN * solve_cost, _FOREIGN * self.refresh_cost
         self.iteration_cost = pass_cost(layout) + solve_cost
-        self.solve = self._factorise(layout.members.stiffness)  # with the elastic stiffness, over the unknowns
-        self.elastic = self._applying(self.solve)
+        self._rough = self._factorise(layout.members.stiffness, rough=True)
+        self.elastic = self._applying(self._rough)
+
+    @cached_property
+    def solve(self) -> Solve:
+        """With the elastic stiffness, to round-off."""
+        return self._factorise(self._layout.members.stiffness) if self._factoriser.rounds else self._rough
 
     def prepare(self, weights: Floats) -> Apply:
         return self._applying(self._factorise(weights))
 
-    def _factorise(self, weights: Floats) -> Solve:
-        return self._factoriser.factorise(weights, SHIFT * self._layout.scales[self._free])
+    def _factorise(self, weights: Floats, rough: bool = False) -> Solve:
+        return self._factoriser.factorise(weights, SHIFT * self._layout.scales, rough=rough)
 
     def _applying(self, solve: Solve) -> Apply:
-        g, z, free = self._layout.point.g, self._layout.point.z, self._free
-
-        def apply() -> None:
-            z[free] = solve(g[free])
-
-        return apply
+        g, z = self._layout.point.g, self._layout.point.z
+        return lambda: np.copyto(z, solve(g))

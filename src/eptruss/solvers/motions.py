@@ -74,18 +74,15 @@ class FreeMotions:
 
     def search(self, draw: Callable[[], Floats]) -> None:
         """Find the remaining motions by inverse iteration from the random vectors that `draw` gives."""
-        free = self._layout.point.free
-        rows = sp.vstack([self._B, self._local.T], format="csr")[:, free]
-        host = None if self._host is None else sp.csr_array(self._host[free][:, free])
-        solve = Factoriser(rows, host, self._layout.threads).factorise(np.ones(rows.shape[0]), SHIFT)
+        rows, host = sp.vstack([self._B, self._local.T], format="csr"), self._host
+        solve = Factoriser(rows, host, self._layout.node, self._layout.threads).factorise(np.ones(rows.shape[0]), SHIFT)
         while True:
             x = draw()
             x -= self.part(x)
             last = np.inf
             for _ in range(100):
-                change = solve(rows.T @ (rows @ x[free]) + (0 if host is None else host @ x[free]))
-                x[free] -= change
-                strain = _core.largest(rows @ x[free])
+                x -= solve(rows.T @ (rows @ x) + (0 if host is None else host @ x))
+                strain = _core.largest(rows @ x)
                 if not strain < 0.9 * last or _core.largest(x) < 1e-8:
                     break
                 last = strain

@@ -41,7 +41,7 @@ def _guess_coarse(layout: Layout, size: float) -> tuple[float, float]:
 
 def multilevel_costs(layout: Layout, entries: float, flops: float) -> tuple[float, float]:
     """An iteration and a refresh, from the size of the coarse factor."""
-    solve, factorise = factor_costs(entries, flops)
+    solve, factorise = factor_costs(entries, flops, layout.parts)
     return pass_cost(layout) + 4 * layout.size + solve, factorise + 60 * layout.count
 
 
@@ -69,10 +69,7 @@ class TwoLevel(Metric):
             size = int(self.exact)
         self._passes = _core.TwoLevel(layout.point, cluster, arms, count)
         self._clusters = (cluster, arms, count) if size else None
-        entries = flops = 0.0
-        if size:
-            entries, flops = _guess_coarse(layout, size)
-            entries, flops = self._factoriser.entries or entries, self._factoriser.flops or flops
+        entries, flops = (self._factoriser.entries, self._factoriser.flops) if size else (0, 0)
         self.iteration_cost, self.refresh_cost = multilevel_costs(layout, entries, flops)
         self.elastic = self.prepare(layout.members.stiffness)
         if size > 1:  # it is large, and a refresh is rare
@@ -93,12 +90,14 @@ class TwoLevel(Metric):
         # A cluster of few or collinear nodes has fewer motions than columns; the shift makes up for that.
         mass = P.power(2).T @ layout.scales
         self._shift = 10 * SHIFT * np.where(mass > 0, mass, layout.scales.max())
-        return Factoriser(BP, None if layout.host is None else P.T @ layout.host @ P)
+        modes = P.shape[1] // self._clusters[2]
+        node = np.arange(P.shape[1], dtype=np.int32) // modes
+        return Factoriser(BP, None if layout.host is None else P.T @ layout.host @ P, node, layout.threads)
 
     def prepare(self, weights: Floats) -> Apply:
         inverses = _core.nodal_blocks(self._layout.operator, weights)
         _core.invert_blocks(self._layout.point, inverses, 10 * SHIFT)
-        solve = self._factoriser.factorise(weights[self._strained], self._shift) if self._clusters else None
+        solve = self._clusters and self._factoriser.factorise(weights[self._strained], self._shift, rough=not self.exact)
         return partial(self._passes.apply, inverses, solve)
 
 

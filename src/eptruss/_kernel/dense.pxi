@@ -1,0 +1,257 @@
+# Dense work on one front: a symmetric matrix whose first `pivots` columns are eliminated.
+#
+# Its lower triangle is stored in *strips* of 8 rows. Strip s holds columns 0 to 8s + 7, each as 8
+# consecutive values, so every product runs over contiguous vectors and nothing needs repacking. The factor
+# keeps each strip's pivot columns in the same form, with reciprocals on the diagonal.
+
+cdef extern from *:
+    """
+    #define EPT_LANES _Pragma("omp simd") for (int i = 0; i < 8; i++)
+    static inline void ept_copy8(double *y, const double *x) { EPT_LANES y[i] = x[i]; }
+    static inline void ept_widen16(double *y, const float *x) { _Pragma("omp simd") for (int i = 0; i < 16; i++) y[i] = x[i]; }
+    static inline void ept_zero8(double *y) { EPT_LANES y[i] = 0; }
+    static inline void ept_scale8(double *y, double a) { EPT_LANES y[i] *= a; }
+    static inline void ept_add8(double *y, double a, const double *x) { EPT_LANES y[i] += a * x[i]; }
+    static inline void ept_multiply8(double *y, const double *a, const double *x) { EPT_LANES y[i] += a[i] * x[i]; }
+    #ifdef __GNUC__
+    #define ept_prefetch(x, bytes) __builtin_prefetch((const char *) (x) + (bytes), 0, 2)
+    #else
+    #define ept_prefetch(x, bytes)
+    #endif
+    """
+    void prefetch "ept_prefetch"(const void* x, Py_ssize_t bytes) noexcept nogil
+    void copy8 "ept_copy8"(double* y, const double* x) noexcept nogil
+    void widen16 "ept_widen16"(double* y, const float* x) noexcept nogil
+    void zero8 "ept_zero8"(double* y) noexcept nogil
+    void scale8 "ept_scale8"(double* y, double a) noexcept nogil
+    void add8 "ept_add8"(double* y, double a, const double* x) noexcept nogil
+    void multiply8 "ept_multiply8"(double* y, const double* a, const double* x) noexcept nogil
+
+cdef enum:
+    AHEAD = 8192  # bytes of a factor that are fetched before they are needed
+
+ctypedef fused stored:
+    float
+    double
+
+cdef struct Panel:  # the pivots from `first` to `stop` of a front
+    double* front
+    Py_ssize_t first, stop
+    const double* diagonal  # of the whole matrix, from the front's first pivot on
+    double* weakest  # the least pivot so far, over its diagonal entry
+
+
+cdef inline Py_ssize_t strips(Py_ssize_t rows) noexcept nogil:
+    return (rows + 7) >> 3
+
+
+cdef inline Py_ssize_t strip_start(Py_ssize_t strip) noexcept nogil:
+    return 32 * strip * (strip + 1)
+
+
+cdef inline Py_ssize_t row_start(Py_ssize_t row) noexcept nogil:
+    """Entry (row, j) is 8j further on."""
+    return strip_start(row >> 3) + (row & 7)
+
+
+cdef inline Py_ssize_t factor_size(Py_ssize_t pivots, Py_ssize_t rows) noexcept nogil:
+    return strip_start(pivots >> 3) + 8 * pivots * (strips(rows) - (pivots >> 3))
+
+
+cdef inline void subtract_products(
+    bint pair, double* upper, double* lower, const double* across, Py_ssize_t column, Py_ssize_t first, Py_ssize_t stop
+) noexcept nogil:
+    """Update four columns of one strip, or of a pair, in registers. `across` is the row of the first column."""
+    cdef double sums[2][4][8]
+    cdef Py_ssize_t j, k
+    for j in range(4):
+        copy8(sums[0][j], upper + 8 * (column + j))
+        if pair:
+            copy8(sums[1][j], lower + 8 * (column + j))
+    for k in range(first, stop):
+        for j in range(4):
+            add8(sums[0][j], -across[8 * k + j], upper + 8 * k)
+            if pair:
+                add8(sums[1][j], -across[8 * k + j], lower + 8 * k)
+    for j in range(4):
+        copy8(upper + 8 * (column + j), sums[0][j])
+        if pair:
+            copy8(lower + 8 * (column + j), sums[1][j])
+
+
+cdef inline void divide_square(double* square, const double* corner, Py_ssize_t pivots) noexcept nogil:
+    """Eliminate within 8 columns of a strip, whose square on the diagonal is `corner`."""
+    cdef double column[8]
+    cdef Py_ssize_t j, k
+    for k in range(pivots):
+        copy8(column, square + 8 * k)
+        scale8(column, corner[9 * k])
+        copy8(square + 8 * k, column)
+        for j in range(k + 1, 8):
+            add8(square + 8 * j, -corner[8 * k + j], column)
+
+
+cdef inline void factorise_corner(double* corner, Py_ssize_t pivots, const double* diagonal, double* weakest) noexcept nogil:
+    """A pivot that is lost in round-off is replaced by the size of that."""
+    cdef Py_ssize_t j, k
+    cdef double inverse
+    for k in range(pivots):
+        weakest[0] = smaller(weakest[0], corner[9 * k] / diagonal[k]) if isfinite(corner[9 * k]) else -INFINITY
+        inverse = 1 / sqrt(larger(fabs(corner[9 * k]), DBL_EPSILON * diagonal[k]))
+        for j in range(k + 1):
+            corner[8 * k + j] = 0
+        scale8(corner + 8 * k, inverse)
+        for j in range(k + 1, 8):
+            add8(corner + 8 * j, -corner[8 * k + j], corner + 8 * k)
+        corner[9 * k] = inverse
+
+
+cdef inline void eliminate_squares(
+    const Panel* panel, bint pair, Py_ssize_t strip, Py_ssize_t left, Py_ssize_t right
+) noexcept nogil:
+    cdef double* upper = panel.front + strip_start(strip)
+    cdef double* lower = panel.front + strip_start(strip + 1)
+    cdef const double* across
+    cdef Py_ssize_t square, column, half, pivots
+    for square in range(left, right):
+        column, across = 8 * square, panel.front + strip_start(square)
+        if column > panel.first:
+            for half in range(2):
+                subtract_products(
+                    pair, upper, lower, across + 4 * half, column + 4 * half, panel.first, min(column, panel.stop)
+                )
+        pivots = min(8, panel.stop - column)
+        if pivots > 0 and square == strip:
+            factorise_corner(upper + 8 * column, pivots, panel.diagonal + column, panel.weakest)
+        elif pivots > 0:
+            divide_square(upper + 8 * column, across + 8 * column, pivots)
+            if pair:
+                divide_square(lower + 8 * column, across + 8 * column, pivots)
+
+
+cdef hot eliminate_strips(
+    const Panel* panel, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t left, Py_ssize_t right
+) noexcept nogil:
+    """Apply a panel's pivots to these strips, in their squares from `left` to `right`. Those above must be done."""
+    cdef Py_ssize_t strip = first, single, done
+    while strip < stop:
+        done = left
+        if strip + 1 < stop:
+            done = max(left, min(right, strip))
+            eliminate_squares(panel, True, strip, left, done)
+        for single in range(strip, min(strip + 2, stop)):
+            eliminate_squares(panel, False, single, done, min(right, single + 1))
+        strip += 2
+
+
+cdef inline void add_remainder(
+    Out front, In child, const int* place, Py_ssize_t pivots, Py_ssize_t first, Py_ssize_t stop
+) noexcept nogil:
+    """Add these rows of what a child's elimination left. Its row i is row `place[i]` of the front."""
+    cdef Py_ssize_t starts[8]
+    cdef Py_ssize_t row = first, left, count, i, j, column
+    cdef const double* source
+    while row < stop:
+        left, count, source = pivots, min(8 - (row & 7), stop - row), child + row_start(row)
+        for i in range(count):
+            starts[i] = row_start(place[row + i])
+        if count == 8:
+            left = row
+            for j in range(pivots, row):
+                column = 8 * place[j]
+                for i in range(8):
+                    front[starts[i] + column] += source[8 * j + i]
+        for j in range(left, row + count):
+            column = 8 * place[j]
+            for i in range(max(j - row, 0), count):
+                front[starts[i] + column] += source[8 * j + i]
+        row += count
+
+
+cdef inline void keep_strips(
+    stored* factor, const double* front, Py_ssize_t pivots, Py_ssize_t first, Py_ssize_t stop
+) noexcept nogil:
+    cdef Py_ssize_t strip, j
+    cdef const double* source
+    factor += factor_size(min(pivots, 8 * first), 8 * first)
+    for strip in range(first, stop):
+        source = front + strip_start(strip)
+        for j in range(8 * min(pivots, 8 * strip + 8)):
+            factor[j] = <stored> source[j]
+        factor += 8 * min(pivots, 8 * strip + 8)
+
+
+cdef inline void load_pair(double* y, const stored* x, Py_ssize_t ahead) noexcept nogil:
+    """Two columns, which in single precision fill the widest vector."""
+    prefetch(x, ahead)
+    if stored is float:
+        widen16(y, x)
+    else:
+        copy8(y, x)
+        copy8(y + 8, x + 8)
+        prefetch(x + 8, ahead)
+
+
+cdef inline void substitute_forward(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
+    """x is padded to whole strips."""
+    cdef double even[8]
+    cdef double odd[8]
+    cdef double pair[16]
+    cdef double value
+    cdef Py_ssize_t strip, i, j, before
+    for strip in range(strips(rows)):
+        before = min(pivots, 8 * strip)
+        copy8(even, x + 8 * strip)
+        zero8(odd)
+        for j in range(before >> 1):
+            load_pair(pair, factor + 16 * j, AHEAD)
+            add8(even, -x[2 * j], pair)
+            add8(odd, -x[2 * j + 1], pair + 8)
+        if before & 1 and before > 1:
+            load_pair(pair, factor + 8 * before - 16, AHEAD)
+            add8(even, -x[before - 1], pair + 8)
+        add8(even, 1, odd)
+        copy8(x + 8 * strip, even)
+        if before == 1:
+            for i in range(8):
+                x[8 * strip + i] -= x[0] * factor[i]
+        factor += 8 * before
+        for j in range(min(8, pivots - before)):
+            prefetch(factor, AHEAD)
+            value = x[before + j] = x[before + j] * factor[j]
+            for i in range(j + 1, 8):
+                x[before + i] -= value * factor[i]
+            factor += 8
+
+
+cdef inline void substitute_backward(
+    const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x, double* sums
+) noexcept nogil:
+    """`sums` has room for 8 values a pivot."""
+    cdef double known[8]
+    cdef double pair[16]
+    cdef double value
+    cdef const double* lanes
+    cdef Py_ssize_t strip, i, j, before
+    clear(sums, 8 * pivots)
+    factor += factor_size(pivots, rows)
+    for strip in range(strips(rows) - 1, -1, -1):
+        before = min(pivots, 8 * strip)
+        for j in range(min(8, pivots - before) - 1, -1, -1):
+            factor, lanes = factor - 8, sums + 8 * (before + j)
+            prefetch(factor, -AHEAD)
+            value = x[before + j] - (
+                ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
+            )
+            for i in range(7, j, -1):
+                value -= factor[i] * x[before + i]
+            x[before + j] = value * factor[j]
+        factor -= 8 * before
+        copy8(known, x + 8 * strip)
+        for j in range(before - 2, -1, -2):
+            load_pair(pair, factor + 8 * j, -AHEAD)
+            multiply8(sums + 8 * j + 8, pair + 8, known)
+            multiply8(sums + 8 * j, pair, known)
+        if before & 1:
+            for i in range(8):
+                sums[i] += factor[i] * x[8 * strip + i]
