@@ -260,8 +260,10 @@ def actions(*arguments: Any) -> list[Any]:
 
 
 def _same(new: Floats | None, old: Floats | None) -> bool:
+    if new is not None and old is not None:
+        return _core.equal(new, old)
     change = difference(new, old)
-    return change is None or _core.largest(change) == 0
+    return change is None or not change.any()
 
 
 def _factor_in(loads: Floats | None, pattern: Floats) -> float | None:

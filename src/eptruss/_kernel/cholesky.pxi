@@ -245,10 +245,6 @@ cdef class Cholesky:
             a.diagonal[row] += a.shift[row]
         return 0
 
-    def solve(self, b):
-        """The solution for b (d,), with zeros in the columns that were left out."""
-        cdef Fronts fronts = self.fronts
-        cdef Py_ssize_t size = len(fronts.position)
-        out = empty(size)
-        substitute(&self.factor, &fronts.position[0], size, fronts.widest, doubles(b, size), doubles(out, size))
-        return out
+    def solve(self, cnp.ndarray b not None):
+        """The solution for b, with zeros in the columns that were left out. b is (d,), or (d, 8) unless `single`."""
+        return substitute(&self.factor, self.fronts, b)

@@ -1,13 +1,25 @@
 # Conjugate gradients on the few members that yield, with the rest of the structure condensed away.
 
 
+cdef inline void add_four(Out y, In G, In x, const Py_ssize_t* rows, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i, a = rows[0], b = rows[1], c = rows[2], d = rows[3]
+    for i in range(width):
+        y[i] += x[a] * G[a * width + i] + x[b] * G[b * width + i] + x[c] * G[c * width + i] + x[d] * G[d * width + i]
+
+
 cdef hot sparse_combination(const double* G, const double* x, Py_ssize_t n, double* y) noexcept nogil:
-    """y = Gx for a symmetric G. Much of x is zero."""
-    cdef Py_ssize_t j
-    clear(y, n)
+    """y = Gx for a symmetric G, which like y is padded to whole strips. Much of x is zero."""
+    cdef Py_ssize_t found[4]
+    cdef Py_ssize_t j, k, count = 0, width = 8 * strips(n)
+    clear(y, width)
     for j in range(n):
-        if x[j] != 0:
-            add_multiple(y, x[j], G + j * n, n)
+        found[count] = j
+        count += x[j] != 0
+        if count == 4:
+            add_four(y, G, x, found, width)
+            count = 0
+    for k in range(count):
+        add_multiple(y, x[found[k]], G + found[k] * width, n)
 
 
 def relax_condensed(
@@ -23,18 +35,20 @@ def relax_condensed(
     cdef const int* row = indices(rows, n, stride)
     cdef const int* member = indices(chosen, n, point.w.s.members)
     cdef const double* whole = doubles(flexibility, stride * stride)
-    block = empty(n * n)
-    cdef double* G = doubles(block, n * n)
+    cdef Py_ssize_t width = 8 * strips(n)
+    block = empty(n * width + 8)
+    cdef double* G = <double*> on_a_cache_line(block)
     cdef double* y = doubles(relief, n)
-    cdef double[::1] t = empty(n), loss = empty(n), r = empty(n), w = zeros(n), d = zeros(n), c = zeros(n)
+    cdef double[::1] t = empty(n), loss = empty(n), r = empty(n), w = zeros(width), d = zeros(n), c = zeros(n)
     cdef double q, tangent, product = 0, last, cross, first = 0, beta, slope, curvature, alpha = 0
     cdef int count
     cdef bint converged = False
     with nogil:
         for j in range(n):
             t[j] = point.w.t[member[j]]
+            clear(G + (j + 1) * width - 8, 8)
             for i in range(n):
-                G[j * n + i] = whole[row[j] * stride + row[i]]
+                G[j * width + i] = whole[row[j] * stride + row[i]]
         for count in range(limit):
             cross = 0
             for j in range(n):

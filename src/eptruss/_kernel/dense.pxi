@@ -27,9 +27,6 @@ cdef extern from *:
     void add8 "ept_add8"(double* y, double a, const double* x) noexcept nogil
     void multiply8 "ept_multiply8"(double* y, const double* a, const double* x) noexcept nogil
 
-cdef enum:
-    AHEAD = 8192  # bytes of a factor that are fetched before they are needed
-
 ctypedef fused stored:
     float
     double
@@ -179,79 +176,3 @@ cdef inline void keep_strips(
         for j in range(8 * min(pivots, 8 * strip + 8)):
             factor[j] = <stored> source[j]
         factor += 8 * min(pivots, 8 * strip + 8)
-
-
-cdef inline void load_pair(double* y, const stored* x, Py_ssize_t ahead) noexcept nogil:
-    """Two columns, which in single precision fill the widest vector."""
-    prefetch(x, ahead)
-    if stored is float:
-        widen16(y, x)
-    else:
-        copy8(y, x)
-        copy8(y + 8, x + 8)
-        prefetch(x + 8, ahead)
-
-
-cdef inline void substitute_forward(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
-    """x is padded to whole strips."""
-    cdef double even[8]
-    cdef double odd[8]
-    cdef double pair[16]
-    cdef double value
-    cdef Py_ssize_t strip, i, j, before
-    for strip in range(strips(rows)):
-        before = min(pivots, 8 * strip)
-        copy8(even, x + 8 * strip)
-        zero8(odd)
-        for j in range(before >> 1):
-            load_pair(pair, factor + 16 * j, AHEAD)
-            add8(even, -x[2 * j], pair)
-            add8(odd, -x[2 * j + 1], pair + 8)
-        if before & 1 and before > 1:
-            load_pair(pair, factor + 8 * before - 16, AHEAD)
-            add8(even, -x[before - 1], pair + 8)
-        add8(even, 1, odd)
-        copy8(x + 8 * strip, even)
-        if before == 1:
-            for i in range(8):
-                x[8 * strip + i] -= x[0] * factor[i]
-        factor += 8 * before
-        for j in range(min(8, pivots - before)):
-            prefetch(factor, AHEAD)
-            value = x[before + j] = x[before + j] * factor[j]
-            for i in range(j + 1, 8):
-                x[before + i] -= value * factor[i]
-            factor += 8
-
-
-cdef inline void substitute_backward(
-    const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x, double* sums
-) noexcept nogil:
-    """`sums` has room for 8 values a pivot."""
-    cdef double known[8]
-    cdef double pair[16]
-    cdef double value
-    cdef const double* lanes
-    cdef Py_ssize_t strip, i, j, before
-    clear(sums, 8 * pivots)
-    factor += factor_size(pivots, rows)
-    for strip in range(strips(rows) - 1, -1, -1):
-        before = min(pivots, 8 * strip)
-        for j in range(min(8, pivots - before) - 1, -1, -1):
-            factor, lanes = factor - 8, sums + 8 * (before + j)
-            prefetch(factor, -AHEAD)
-            value = x[before + j] - (
-                ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
-            )
-            for i in range(7, j, -1):
-                value -= factor[i] * x[before + i]
-            x[before + j] = value * factor[j]
-        factor -= 8 * before
-        copy8(known, x + 8 * strip)
-        for j in range(before - 2, -1, -2):
-            load_pair(pair, factor + 8 * j, -AHEAD)
-            multiply8(sums + 8 * j + 8, pair + 8, known)
-            multiply8(sums + 8 * j, pair, known)
-        if before & 1:
-            for i in range(8):
-                sums[i] += factor[i] * x[8 * strip + i]

@@ -218,24 +218,3 @@ def clusters(cnp.ndarray nodes not None, cnp.ndarray edges not None, int boxes):
             box[a] = found if b == a else box[b]
             found += b == a
     return result, found
-
-
-def largest_rotation(Iterate point not None):
-    """The largest sideways movement of a bar's end over its length, and the user's index of that bar."""
-    cdef const Shape* s = point.w.s
-    cdef const Law* law = point.w.law
-    cdef Py_ssize_t i, axis, worst = 0
-    cdef double along, squared, difference, angle, largest_angle = 0
-    if s.ends == NULL:
-        raise ValueError("the core expected bars")
-    with nogil:
-        for i in range(s.members):
-            along = squared = 0
-            for axis in range(s.dim):
-                difference = point.w.u[s.ends[2 * i + 1] * s.dim + axis] - point.w.u[s.ends[2 * i] * s.dim + axis]
-                along += difference * s.directions[i * s.dim + axis]
-                squared += difference * difference
-            angle = (squared - along * along) / (law.length[law.order[i]] * law.length[law.order[i]])
-            if angle > largest_angle:
-                largest_angle, worst = angle, law.order[i]
-    return sqrt(largest_angle), worst

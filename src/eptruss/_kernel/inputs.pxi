@@ -21,6 +21,16 @@ def first_not_index(cnp.ndarray array not None, Py_ssize_t count):
     return -1
 
 
+def equal(cnp.ndarray a not None, cnp.ndarray b not None):
+    cdef Py_ssize_t i, n = cnp.PyArray_SIZE(a)
+    cdef const double* x = doubles(a, n)
+    cdef const double* y = doubles(b, n)
+    for i in range(n):
+        if x[i] != y[i]:
+            return False
+    return True
+
+
 def lengths(cnp.ndarray nodes not None, cnp.ndarray ends not None):
     """nodes (n, dim), ends (m, 2) -> lengths (m,)."""
     cdef Py_ssize_t i, j, n = nodes.shape[0], dim = nodes.shape[1], m = ends.shape[0]

@@ -280,3 +280,38 @@ cdef hot output_pass(void* work, int p) noexcept nogil:
                 out.tangents[member] = tangent[j]
             out.trial[member] = t
             out.forces[member] = q[j]
+
+
+cdef inline Py_ssize_t most_turned(const Work* w, int dim, double* squared_angle) noexcept nogil:
+    cdef const Shape* s = w.s
+    cdef const double* a
+    cdef const double* b
+    cdef Py_ssize_t i, axis, worst = -1
+    cdef double along, squared, length, most = squared_angle[0]
+    for i in range(s.members):
+        a, b = w.u + <Py_ssize_t> s.ends[2 * i] * dim, w.u + <Py_ssize_t> s.ends[2 * i + 1] * dim
+        along, squared, length = 0, 0, w.law.length[w.law.order[i]]
+        for axis in range(dim):
+            squared += (b[axis] - a[axis]) * (b[axis] - a[axis])
+        if squared > most * length * length:
+            for axis in range(dim):
+                along += (b[axis] - a[axis]) * s.directions[i * dim + axis]
+            if squared - along * along > most * length * length:
+                most, worst = (squared - along * along) / (length * length), w.law.order[i]
+    squared_angle[0] = most
+    return worst
+
+
+def largest_rotation(Iterate point not None, double least):
+    """The largest sideways movement of a bar's end over its length, and the user's index of that bar.
+
+    The index is -1 if no bar turns by more than `least`.
+    """
+    cdef const Work* w = &point.w
+    cdef double squared = least * least
+    cdef Py_ssize_t worst
+    if w.s.ends == NULL:
+        raise ValueError("the core expected bars")
+    with nogil:
+        worst = most_turned(w, 3, &squared) if w.s.dim == 3 else most_turned(w, w.s.dim, &squared)
+    return sqrt(squared), worst

@@ -142,3 +142,17 @@ def largest(cnp.ndarray x not None):
     cdef double result
     infinity_norm(doubles(x, cnp.PyArray_SIZE(x)), cnp.PyArray_SIZE(x), &result)
     return result
+
+
+cdef hot add_scaled(double* y, double a, const double* x, Py_ssize_t size) noexcept nogil:
+    add_multiple(y, a, x, size)
+
+
+def project(list known not None, cnp.ndarray rest not None, cnp.ndarray response not None):
+    """For each (unit pattern, its response) in turn, move the share of the pattern in `rest` over to `response`."""
+    cdef Py_ssize_t n = cnp.PyArray_SIZE(rest), size = cnp.PyArray_SIZE(response)
+    cdef double share
+    for pattern, displacements in known:
+        inner_product(doubles(pattern, n), doubles(rest, n), n, &share)
+        add_scaled(doubles(rest, n), -share, doubles(pattern, n), n)
+        add_scaled(doubles(response, size), share, doubles(displacements, size), size)

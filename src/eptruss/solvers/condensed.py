@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._arrays import Indices, Truths
 from .descent import Goal
+from .factorise import BATCH
 from .layout import Layout
 from .metrics import Direct
 
@@ -61,14 +62,15 @@ class Condensed:
         if not 0 < len(new) <= room:
             return not len(new)
         new = np.append(new, np.flatnonzero(self._near(_POSSIBLE) & ~needed & (rows < 0)))[:room]
-        pulls = np.zeros((len(new), B.shape[1]))
-        for pull, member in zip(pulls, new, strict=True):
-            entries = slice(B.indptr[member], B.indptr[member + 1])
-            pull[B.indices[entries]] = B.data[entries]
         members, rows = np.append(known, new).astype(np.int32), rows.copy()
-        block = B[members] @ np.transpose([self._metric.solve(pull) for pull in pulls])
-        self._flexibility[: len(members), len(known) : len(members)] = block
-        self._flexibility[len(known) : len(members), : len(members)] = block.T
+        ends, flexibility = B[members], self._flexibility[: len(members), : len(members)]
+        for first in range(len(known), len(members), BATCH):
+            pulls, stop = np.zeros((B.shape[1], BATCH)), min(first + BATCH, len(members))
+            entries = slice(ends.indptr[first], ends.indptr[stop])
+            lanes = np.repeat(np.arange(stop - first), np.diff(ends.indptr[first : stop + 1]))
+            pulls[ends.indices[entries], lanes] = ends.data[entries]
+            block = (ends @ self._metric.solve(pulls))[:, : stop - first]
+            flexibility[:, first:stop], flexibility[first:stop] = block, block.T
         rows[new] = np.arange(len(known), len(members))
         self._known = members, rows
         return True

@@ -22,6 +22,7 @@ Backend = Callable[[Sparse], Solve]
 T = TypeVar("T")
 
 log = logging.getLogger("eptruss")
+BATCH = 8
 _LONG = 100_000  # entries from which SuperLU may take long enough for Ctrl-C to matter
 _ENTRIES_A_THREAD = 20_000  # of B; below this, a solve is too short to share
 _CACHED = 400_000  # entries of a factor below which single precision saves no time
@@ -75,7 +76,7 @@ class Factoriser:
         """Whether a `rough` factor is kept in single precision."""
 
     def factorise(self, weights: Floats, shift: float | Floats, host_weight: float = 1.0, rough: bool = False) -> Solve:
-        """The function that solves. A `rough` one is faster, and good enough for a metric.
+        """The function that solves, for a vector or for `BATCH` columns. A `rough` one is faster, and takes vectors.
 
         An array `shift` is added to the diagonal; a scalar is relative to it, or to 1 where it is zero.
         """
@@ -115,6 +116,8 @@ class Factoriser:
             raise FactorisationError(f"{type(error).__name__}: {error}") from error
 
         def solve_kept(b: Floats) -> Floats:
+            if b.ndim == 2:
+                return np.apply_along_axis(solve_kept, 0, b)
             x = np.zeros(len(b))
             x[kept] = np.ravel(solve(b[kept]))
             return x

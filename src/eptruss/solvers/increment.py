@@ -162,8 +162,8 @@ class Solver:
             model.fixed, state.step.plastic_strains if state.step else None, state.accumulated
         )
         if point.largest_displacement > self._safe_displacement:
-            angle, member = _core.largest_rotation(point)
-            if angle > _LARGE_ROTATION:
+            angle, member = _core.largest_rotation(point, _LARGE_ROTATION)
+            if member >= 0:
                 self._safe_displacement = np.inf
                 self.warnings.append(
                     LargeRotationWarning(
@@ -225,17 +225,16 @@ class Solver:
         """The elastic change of the displacements, as far as it is worth finding, and whether that is all of it."""
         if state.step is None and actions.displacements is None and actions.initial_strains is None:
             return None, False  # this may be the only step, and conjugate gradients begin elastically anyway
-        guess, complete = None, True
+        guess, complete = np.zeros(self.layout.size), True
         for field, patterns, new, old in zip(Actions._fields, self._patterns, actions, state.actions, strict=True):
             change = difference(new, old)
             if change is not None:
-                part, whole = patterns.predict(
+                complete &= patterns.predict(
                     change,
                     change if new is None else new,
                     lambda x: self.respond(Actions(**{field: x}), goal),  # noqa: B023
+                    guess,
                 )
-                guess = part if guess is None else guess if part is None else guess + part
-                complete &= whole
         return guess, complete
 
     @cached_property

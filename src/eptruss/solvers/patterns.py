@@ -20,25 +20,19 @@ class Patterns:
         self._weights = weights
         self._known: list[tuple[Floats, Floats]] = []
 
-    def predict(self, action: Floats, total: Floats, respond: Callable[[Floats], Floats]) -> tuple[Floats | None, bool]:
-        """The response to the change `action` of `total`, and whether it is complete. `respond` solves for one."""
+    def predict(self, action: Floats, total: Floats, respond: Callable[[Floats], Floats], response: Floats) -> bool:
+        """Add the response to the change `action` of `total`; return whether it is whole. `respond` solves for one."""
         rest = action * self._weights
         noise = 1e-13 * _core.largest(rest)
-        response = None
-        for pattern, displacements in self._known:
-            share = _core.dot(pattern, rest)
-            rest -= share * pattern
-            response = share * displacements if response is None else response + share * displacements
+        _core.project(self._known, rest, response)
         size = _core.largest(rest)
         if size <= noise or size <= 1e-14 * _core.largest(total * self._weights):
-            return response, True
+            return True
         if len(self._known) == _MOST:
-            return response, False
-        for pattern, displacements in self._known:  # once more, for what cancellation left
-            share = _core.dot(pattern, rest)
-            rest -= share * pattern
-            response = share * displacements + (0 if response is None else response)
+            return False
+        _core.project(self._known, rest, response)  # once more, for what cancellation left
         norm = size * _core.dot(rest / size, rest / size) ** 0.5
         new = respond(rest / self._weights)
         self._known.append((rest / norm, new / norm))
-        return new if response is None else response + new, True
+        response += new
+        return True
