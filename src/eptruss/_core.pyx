@@ -26,8 +26,8 @@ from libc.string cimport memcpy, memmove, memset
 cnp.import_array()
 
 include "_kernel/arrays.pxi"
-include "_kernel/inputs.pxi"
 include "_kernel/team.pxi"
+include "_kernel/inputs.pxi"
 include "_kernel/operator.pxi"
 include "_kernel/law.pxi"
 include "_kernel/passes.pxi"

@@ -42,14 +42,13 @@ class Step(Frozen):
     """
 
     displacements: Floats
-    reactions: Floats
     forces: Floats
     plastic_strains: Floats
     iterations: int
     residual: float
     method: str
     record: Record | None = None
-    _source: tuple[Model, Floats]  # with the trial forces; the next two are found on first use, unless given
+    _source: tuple[Model, Floats, Floats]  # with the trial forces and the reactions at the fixed components
 
     def __init__(self, **fields: Any) -> None:
         self._freeze(**fields)
@@ -57,13 +56,22 @@ class Step(Frozen):
             for array in self.record:
                 array.setflags(write=False)
 
+    # These are found on first use, unless they were given.
+
+    @cached_property
+    def reactions(self) -> Floats:
+        model, _, values = self._source
+        reactions = np.zeros(model.fixed.shape)
+        reactions[model.fixed] = values
+        return _read_only(reactions)
+
     @cached_property
     def stresses(self) -> Floats:
         return _read_only(self.forces / self._source[0]._area)
 
     @cached_property
     def strains(self) -> Floats:
-        model, trial_forces = self._source
+        model, trial_forces, _ = self._source
         return _read_only(trial_forces / (model._material.E * model._area) + self.plastic_strains)
 
     def __getstate__(self) -> dict[str, Any]:

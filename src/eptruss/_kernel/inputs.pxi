@@ -1,11 +1,20 @@
 # Checks of users' arrays, compiled because a small model spends most of its time in them.
 
 
+cdef hot count_inside(const double* x, Py_ssize_t n, double lowest, double highest, Py_ssize_t* result) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    for i in range(n):
+        count += (lowest <= x[i]) & (x[i] <= highest)
+    result[0] = count
+
+
 def first_outside(cnp.ndarray array not None, double lowest, double highest):
     """The flat index of the first entry that is NaN or out of the closed range, or -1."""
     cdef Py_ssize_t i, n = cnp.PyArray_SIZE(array)
     cdef const double* x = doubles(array, n)
-    for i in range(n):
+    cdef Py_ssize_t count
+    count_inside(x, n, lowest, highest, &count)
+    for i in range(n if count < n else 0):
         if not lowest <= x[i] <= highest:
             return i
     return -1

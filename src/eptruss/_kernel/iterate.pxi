@@ -19,7 +19,10 @@ cdef class Iterate:
     cdef Work w
     cdef readonly Operator operator
     cdef readonly Members members
-    cdef const int* node_order
+    cdef int* place  # each component in the user's order
+    cdef int* source  # the inverse of that
+    cdef int* supports  # the fixed components, as the user's order meets them
+    cdef Py_ssize_t held
     cdef tuple kept
     cdef double product, new_product, slope  # g·z before the last move; g·z and g·d after it
     cdef bint confident  # the last line search accepted its first guess
@@ -34,12 +37,26 @@ cdef class Iterate:
             raise ValueError("the core expected one law a member")
         self.operator, self.members = operator, members
         w.s, w.law = &operator.s, &members.law
-        self.node_order = indices(node_order, size // dim, size // dim)
+        cdef const int* order = indices(node_order, size // dim, size // dim)
         self.free = empty(size, cnp.NPY_BOOL)
         cdef unsigned char* free = <unsigned char*> cnp.PyArray_DATA(self.free)
         cdef const unsigned char* held = <unsigned char*> buffer(fixed, cnp.NPY_BOOL, size)
+        cdef Py_ssize_t node, axis
         for j in range(size):
-            free[j] = not held[self.node_order[j // dim] * dim + j % dim]
+            self.held += held[j] != 0
+        table = zeros(2 * size + self.held, cnp.NPY_INT32)
+        self.place = <int*> cnp.PyArray_DATA(table)
+        self.source, self.supports = self.place + size, self.place + 2 * size
+        for node in range(size // dim):
+            for axis in range(dim):
+                j = node * dim + axis
+                self.place[j] = order[node] * dim + axis
+                self.source[self.place[j]], free[j] = j, not held[self.place[j]]
+        node = 0
+        for j in range(size):
+            if held[j]:
+                self.supports[node] = self.source[j]
+                node += 1
         w.free = free
         self.t, self.tangent, c = zeros(m), zeros(m), zeros(m)
         w.t, w.tangent, w.c = doubles(self.t, m), doubles(self.tangent, m), doubles(c, m)
@@ -48,7 +65,7 @@ cdef class Iterate:
         w.g, w.z, w.d = doubles(self.g, size), doubles(self.z, size), doubles(self.d, size)
         results = zeros(w.s.parts * SLOTS)
         w.results = doubles(results, w.s.parts * SLOTS)
-        self.kept = (node_order, c, results)
+        self.kept = (table, c, results)
 
     cdef inline double summed(self, int slot) noexcept:
         return total(self.w.results + slot, self.w.s.parts, SLOTS)
@@ -57,19 +74,16 @@ cdef class Iterate:
         return peak(self.w.results + slot, self.w.s.parts, SLOTS)
 
     cdef void copy_in(self, const double* user, double factor, double* inner) noexcept:
-        cdef Py_ssize_t node, axis, dim = self.w.s.dim
-        for axis in range(dim):
-            for node in range(self.w.s.components // dim):
-                inner[node * dim + axis] = factor * user[self.node_order[node] * dim + axis]
+        cdef Py_ssize_t j
+        for j in range(self.w.s.components):
+            inner[j] = factor * user[self.place[j]]
 
-    cdef cnp.ndarray copy_out(self, const double* inner, bint fixed_only, cnp.ndarray like):
-        cdef Py_ssize_t node, axis, j, dim = self.w.s.dim
+    cdef cnp.ndarray copy_out(self, const double* inner, cnp.ndarray like):
+        cdef Py_ssize_t j
         cdef cnp.ndarray result = cnp.PyArray_EMPTY(like.ndim, like.shape, cnp.NPY_FLOAT64, 0)
         cdef double* user = doubles(result, self.w.s.components)
-        for axis in range(dim):
-            for node in range(self.w.s.components // dim):
-                j = node * dim + axis
-                user[self.node_order[node] * dim + axis] = 0 if fixed_only and self.w.free[j] else inner[j] + 0.0
+        for j in range(self.w.s.components):
+            user[j] = inner[self.source[j]] + 0.0
         return result
 
     def inward(self, user):
@@ -80,7 +94,7 @@ cdef class Iterate:
 
     def outward(self, inner, cnp.ndarray like not None):
         """A nodal array in the user's order, with the shape of `like`."""
-        return self.copy_out(doubles(inner, self.w.s.components), False, like)
+        return self.copy_out(doubles(inner, self.w.s.components), like)
 
     def begin(self, trial_forces, displacements, loads):
         """Stand at a state given in the user's order; None is zero. A move must follow before `g` is read."""
@@ -226,11 +240,11 @@ cdef class Iterate:
     def finish(self, cnp.ndarray like not None, plastic, accumulated):
         """The state here, in the user's order, from the committed plastic strains (None in the virgin state).
 
-        Returns displacements, reactions, forces, plastic strains, accumulated plastic strains, trial forces,
-        and tangents (None if all are elastic). Arrays that have not changed are shared.
+        Returns displacements, the reactions at the fixed components, forces, plastic strains, accumulated plastic
+        strains, trial forces, and tangents (None if all are elastic). Arrays that have not changed are shared.
         """
         cdef Work* w = &self.w
-        cdef Py_ssize_t m = w.s.members
+        cdef Py_ssize_t j, m = w.s.members
         cdef Outputs out
         if plastic is None:
             plastic, accumulated = zeros(m), zeros(m)
@@ -244,8 +258,11 @@ cdef class Iterate:
         tangents = empty(m) if self.softened else None
         out.tangents = NULL if tangents is None else doubles(tangents, m)
         each_part(w.s.parts, output_pass, &out)
-        displacements, reactions = self.copy_out(w.u, False, like), self.copy_out(w.g, True, like)
-        return displacements, reactions, forces, plastic, accumulated, trial, tangents
+        reactions = empty(self.held)
+        cdef double* reaction = doubles(reactions, self.held)
+        for j in range(self.held):
+            reaction[j] = w.g[self.supports[j]] + 0.0
+        return self.copy_out(w.u, like), reactions, forces, plastic, accumulated, trial, tangents
 
 
 cdef struct Outputs:
@@ -268,6 +285,10 @@ cdef hot output_pass(void* work, int p) noexcept nogil:
     cdef int j, n
     for first from part.first <= first < part.stop by TILE:
         n = tile_size(first, part.stop)
+        if out.tangents == NULL and out.trial == out.forces:  # all are elastic
+            for j in range(n):
+                out.forces[law.order[first + j]] = out.w.t[first + j]
+            continue
         respond(law, first, n, out.w.t + first, q, tangent)
         for j in range(n):
             member, t = law.order[first + j], out.w.t[first + j]

@@ -3,6 +3,16 @@
 # Each part adds its members' forces into a private buffer that spans only the components they
 # touch. After renumbering, neighbouring parts overlap little.
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define ept_one_at_a_time() __asm__ volatile("")
+    #else
+    #define ept_one_at_a_time()
+    #endif
+    """
+    void one_at_a_time "ept_one_at_a_time"() noexcept nogil  # keeps a loop from being vectorised at a loss
+
 cdef struct Csr:
     const int* rows
     const int* columns
@@ -58,6 +68,7 @@ cdef inline void gather_bars(int dim, const int* ends, In direction, int n, In v
         for axis in range(1, dim):
             value += direction[dim * j + axis] * (v[b + axis] - v[a + axis])
         c[j] = value
+        one_at_a_time()
 
 
 cdef inline void scatter_bars(

@@ -40,9 +40,9 @@ class Condensed:
                 return True
             if goal.iterations == goal.limit or not self._learn(yielding):
                 break
-            rows = self._known[1]
+            known, rows = self._known
             chosen |= yielding | (self._near(_LIKELY) & (rows >= 0))
-            members = np.flatnonzero(chosen).astype(np.int32)
+            members = known[chosen[known]]
             relief, before = applied[members], applied.copy()
             if not _core.relax_condensed(point, members, self._flexibility, rows[members], relief, goal.tol / 10, 200):
                 break

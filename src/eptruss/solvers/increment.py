@@ -172,7 +172,7 @@ class Solver:
                     )
                 )
         step = Step(
-            displacements=displacements, reactions=reactions, forces=forces, _source=(model, trial),
+            displacements=displacements, forces=forces, _source=(model, trial, reactions),
             plastic_strains=plastic, iterations=goal.iterations, residual=goal.residual, method=method, record=record,
         )  # fmt: skip
         gaps = trial is not forces and (trial != forces).any()
