@@ -127,7 +127,8 @@ cdef hot shared_pass(void* work, int part) noexcept nogil:
     """One stage of a shared front. Each part takes the strips of an equal area."""
     cdef const Assembly* a = <Assembly*> work
     cdef const Front* front = a.factor.front + a.shared
-    cdef Py_ssize_t count = strips(front.rows), above = 0 if a.stage == ASSEMBLE or a.stage == KEEP else strips(a.panel.stop)
+    cdef Py_ssize_t count = strips(front.rows)
+    cdef Py_ssize_t above = 0 if a.stage == ASSEMBLE or a.stage == KEEP else strips(a.panel.stop)
     cdef double low = <double> part / a.factor.parts, high = (part + 1.0) / a.factor.parts
     if a.stage == ASSEMBLE or a.stage == UPDATE:
         low, high = sqrt(low), sqrt(high)

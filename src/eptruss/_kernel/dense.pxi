@@ -8,7 +8,9 @@ cdef extern from *:
     """
     #define EPT_LANES _Pragma("omp simd") for (int i = 0; i < 8; i++)
     static inline void ept_copy8(double *y, const double *x) { EPT_LANES y[i] = x[i]; }
-    static inline void ept_widen16(double *y, const float *x) { _Pragma("omp simd") for (int i = 0; i < 16; i++) y[i] = x[i]; }
+    static inline void ept_widen16(double *y, const float *x) {
+        _Pragma("omp simd") for (int i = 0; i < 16; i++) y[i] = x[i];
+    }
     static inline void ept_zero8(double *y) { EPT_LANES y[i] = 0; }
     static inline void ept_scale8(double *y, double a) { EPT_LANES y[i] *= a; }
     static inline void ept_add8(double *y, double a, const double *x) { EPT_LANES y[i] += a * x[i]; }
@@ -88,7 +90,7 @@ cdef inline void divide_square(double* square, const double* corner, Py_ssize_t 
             add8(square + 8 * j, -corner[8 * k + j], column)
 
 
-cdef inline void factorise_corner(double* corner, Py_ssize_t pivots, const double* diagonal, double* weakest) noexcept nogil:
+cdef inline void factorise_corner(double* corner, Py_ssize_t pivots, In diagonal, double* weakest) noexcept nogil:
     """A pivot that is lost in round-off is replaced by the size of that."""
     cdef Py_ssize_t j, k
     cdef double inverse

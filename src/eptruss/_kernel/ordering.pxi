@@ -39,10 +39,11 @@ cdef class Elimination:
         cdef Py_ssize_t i, e, n = len(weights), entries = len(neighbours)
         cdef const int* first = indices(pointers, n + 1, entries + 1)
         cdef const int* weight = indices(weights, n, INT_MAX)
-        self.kept = (neighbours.copy(), zeros(n * sizeof(Vertex), cnp.NPY_UINT8), zeros(n * sizeof(Clique), cnp.NPY_UINT8))
+        vertices, cliques = zeros(n * sizeof(Vertex), cnp.NPY_UINT8), zeros(n * sizeof(Clique), cnp.NPY_UINT8)
+        self.kept = (neighbours.copy(), vertices, cliques)
         cdef int* lists = indices(self.kept[0], entries, n)
         cdef Vertex* v
-        self.vertex, self.clique = <Vertex*> cnp.PyArray_DATA(self.kept[1]), <Clique*> cnp.PyArray_DATA(self.kept[2])
+        self.vertex, self.clique = <Vertex*> cnp.PyArray_DATA(vertices), <Clique*> cnp.PyArray_DATA(cliques)
         self.nodes, self.storage = n, empty(0, cnp.NPY_INT32)
         for i in range(n):  # a hub would be scanned at every step, so it is left for the end
             v = self.vertex + i

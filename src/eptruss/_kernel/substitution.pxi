@@ -23,7 +23,7 @@ cdef inline void load_pair(double* y, const stored* x, Py_ssize_t ahead) noexcep
         prefetch(x + 8, ahead)
 
 
-cdef inline void substitute_forward(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
+cdef inline void go_forward(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
     """x is padded to whole strips."""
     cdef double even[8]
     cdef double odd[8]
@@ -55,7 +55,7 @@ cdef inline void substitute_forward(const stored* factor, Py_ssize_t pivots, Py_
             factor += 8
 
 
-cdef inline void substitute_backward(
+cdef inline void go_backward(
     const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x, double* sums
 ) noexcept nogil:
     """`sums` has room for 8 values a pivot."""
@@ -88,7 +88,7 @@ cdef inline void substitute_backward(
                 sums[i] += factor[i] * x[8 * strip + i]
 
 
-cdef inline void substitute_forward8(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
+cdef inline void go_forward8(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
     """The same for 8 right-hand sides: x is (rows, 8)."""
     cdef double sums[8][8]
     cdef Py_ssize_t strip, i, j, before
@@ -108,7 +108,7 @@ cdef inline void substitute_forward8(const stored* factor, Py_ssize_t pivots, Py
         factor += 8 * min(pivots, before + 8)
 
 
-cdef inline void substitute_backward8(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
+cdef inline void go_backward8(const stored* factor, Py_ssize_t pivots, Py_ssize_t rows, double* x) noexcept nogil:
     cdef double known[8][8]
     cdef double value[8]
     cdef Py_ssize_t strip, i, j, before
@@ -144,9 +144,9 @@ cdef inline void forward_fronts(const Substitution* s, const stored* values, int
             continue
         clear(x + lanes * front.pivots, lanes * (8 * strips(front.rows) - front.pivots))
         if lanes == 1:
-            substitute_forward(values + front.factor, front.pivots, front.rows, x)
+            go_forward(values + front.factor, front.pivots, front.rows, x)
         else:
-            substitute_forward8(values + front.factor, front.pivots, front.rows, x)
+            go_forward8(values + front.factor, front.pivots, front.rows, x)
         memcpy(s.x + lanes * <Py_ssize_t> front.first, x, lanes * front.pivots * sizeof(double))
         for i in range(front.rows - front.pivots):
             target = s.x + lanes * (front.later[i] + copy * (front.later[i] >= s.first_shared))
@@ -165,9 +165,9 @@ cdef inline void backward_fronts(const Substitution* s, const stored* values, in
         for i in range(front.rows - front.pivots):
             memcpy(x + lanes * (front.pivots + i), s.x + lanes * <Py_ssize_t> front.later[i], lanes * sizeof(double))
         if lanes == 1:
-            substitute_backward(values + front.factor, front.pivots, front.rows, x, x + s.width)
+            go_backward(values + front.factor, front.pivots, front.rows, x, x + s.width)
         else:
-            substitute_backward8(values + front.factor, front.pivots, front.rows, x)
+            go_backward8(values + front.factor, front.pivots, front.rows, x)
         memcpy(s.x + lanes * <Py_ssize_t> front.first, x, lanes * front.pivots * sizeof(double))
 
 

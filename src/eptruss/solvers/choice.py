@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import logging
-from functools import cached_property
+import math
 
 from .._threads import available_memory
 from ..errors import ModelError
-from .factorise import FactorisationError, IndefiniteError, superlu
+from .factorise import FactorisationError, Factoriser, IndefiniteError, superlu
 from .layout import Layout
 from .metrics import WIDEST_BAND, Band, Direct, Metric, factor_costs, guess_factor, pass_cost
 from .multilevel import TwoLevel, cluster_size, guess_multilevel_costs
@@ -16,66 +16,102 @@ from .settings import Factored, Method, Multilevel
 log = logging.getLogger("eptruss")
 
 # Typical iterations of a plastic increment, which weigh the methods' costs against each other.
-_FACTORED_ITERATIONS = 40
+_FACTORED_ITERATIONS = 50
+_HARD_ITERATIONS = 80  # factored, where multilevel is slow: little hardening slows both
 _MULTILEVEL_ITERATIONS = 200
+_NEVER = (math.inf, math.inf)
+_WORTH_A_PLAN = 3200  # work, for each member, beside which finding the size of the factor costs little
 
 
 class Choice:
-    """The metric in use. `steps` is the number of increments known to lie ahead."""
+    """The metric in use. `steps` is the number of increments known to lie ahead.
+
+    The size of the whole factor is guessed at first. It is found exactly when the guess comes close to
+    deciding, or once that costs little beside the work done.
+    """
+
+    metric: Metric
+    whole_costs: tuple[float, float]  # an iteration with, and a factorisation of, the whole matrix, or _NEVER
 
     def __init__(self, layout: Layout, method: Method | None, steps: int) -> None:
         self._layout, self._method = layout, method
-        self._exhausted = False  # a whole factorisation has failed
+        self._backend = method.factorise if isinstance(method, Factored) else None
+        self._guessed = True
+        self._reckon(*guess_factor(layout.unknowns, layout.widest * layout.dim))
         self._spent = 0.0
+        self._solves = 0
+        metric, size = None, None
         if isinstance(method, Multilevel):
-            self.metric: Metric = self._multilevel(method.cluster_size or cluster_size(layout))
-        elif isinstance(method, Factored) or layout.operator.bandwidth <= WIDEST_BAND or self._pays(steps):
-            self.metric = self._factored() or self._multilevel(cluster_size(layout))
-        else:
-            self.metric = self._multilevel(cluster_size(layout))
+            size = method.cluster_size
+        elif isinstance(method, Factored) or layout.operator.bandwidth <= WIDEST_BAND:
+            metric = self._factored()
+        elif plan := self._plan_that_pays(steps):
+            metric = self._factored(plan)
+        self.metric = metric or self._multilevel(size or cluster_size(layout))
 
-    def whole_costs(self) -> tuple[float, float]:
-        """An iteration with, and a factorisation of, the whole matrix; infinite if it will not fit."""
-        return (float("inf"), float("inf")) if self._exhausted else self._guessed_costs
+    def _reckon(self, entries: float, flops: float) -> None:
+        solve, factorise = factor_costs(entries, flops, self._layout.parts)
+        fits = entries < 1e6 or 20 * entries < available_memory()
+        self.whole_costs = (pass_cost(self._layout) + solve, factorise) if fits else _NEVER
 
-    @cached_property
-    def _guessed_costs(self) -> tuple[float, float]:
+    def _plan(self) -> Factoriser:
+        layout, backend = self._layout, superlu if self._backend == "superlu" else self._backend
+        plan = Factoriser(layout.matrix(), layout.host, layout.node, layout.threads, backend)
+        self._guessed = False
+        self._reckon(plan.entries, plan.flops)
+        return plan
+
+    def _measure(self) -> Factoriser | None:
+        try:
+            return self._plan()
+        except MemoryError as error:
+            self._give_up(error)
+            return None
+
+    def _plan_that_pays(self, steps: int) -> Factoriser | None:
+        """The plan, if factorising is likely to be the faster way through so many increments."""
         layout = self._layout
-        entries, flops = guess_factor(layout.unknowns, layout.widest * layout.dim)
-        if entries > 1e6 and 20 * entries > available_memory():
-            return float("inf"), float("inf")
-        solve, factorise = factor_costs(entries, flops, layout.parts)
-        return pass_cost(layout) + solve, factorise
+        coarse_iteration, coarsen = guess_multilevel_costs(layout)
+        shell = layout.dim == 3 and layout.widest < layout.nodes**0.57  # it bends, which rigid clusters follow badly
+        iterations = _MULTILEVEL_ITERATIONS * (10 if layout.geometry is None else 2 if shell else 1)
+        clustered = 3 * coarsen + (steps + 0.3) * iterations * coarse_iteration
 
-    def _pays(self, steps: int) -> bool:
-        """Whether factorising is likely to be the faster way through so many increments."""
-        iteration, factorise = self.whole_costs()
-        coarse_iteration, coarsen = guess_multilevel_costs(self._layout)
-        iterations = _MULTILEVEL_ITERATIONS * (1 if self._layout.geometry is not None else 10)
-        whole = 2 * factorise + steps * _FACTORED_ITERATIONS * iteration
-        return whole < 3 * coarsen + steps * iterations * coarse_iteration
+        def whole() -> float:
+            iteration, factorise = self.whole_costs
+            return 1.3 * factorise + steps * _FACTORED_ITERATIONS * iteration
 
-    def review(self, cost: float, iterations: int) -> bool:
-        """Change to an exact metric once the multilevel one has cost more than that would have.
+        doubt = 100 if clustered > _WORTH_A_PLAN * layout.count else 2  # irregular meshes can be guessed far too dear
+        plan = self._measure() if whole() < doubt * clustered else None
+        return plan if whole() < clustered else None
 
-        `cost` is the work since the last review, and `iterations` those of the current solve.
+    def finished(self, iterations: int) -> None:
+        """A plastic solve has ended. Elastic ones do not recur, so they say nothing of the work to come."""
+        if not self.metric.exact:
+            self._solves += 1
+            self._spent += iterations * self.metric.iteration_cost
+            self.review(0, 1.0)
+
+    def review(self, iterations: int, progress: float) -> bool:
+        """Change to an exact metric once that would have repaid its factorisation a few times over.
+
+        `iterations` are those of the solve under way, and `progress` the share of its way that they have gone.
         """
-        self._spent += cost
-        if self.metric.exact:
+        if self.metric.exact or self.whole_costs == _NEVER:
             return False
-        iteration, factorise = self.whole_costs()
         so_far = iterations * self.metric.iteration_cost
         if isinstance(self._method, Multilevel):
-            due = iterations > 10 * _MULTILEVEL_ITERATIONS and so_far > 10 * factorise
-        else:
-            due = so_far > 2 * _FACTORED_ITERATIONS * iteration and self._spent > 3 * factorise
-            faster = 1.3 * _FACTORED_ITERATIONS * iteration < _MULTILEVEL_ITERATIONS * self.metric.iteration_cost
-            due |= faster and self._spent > 3 * (factorise + _FACTORED_ITERATIONS * iteration)
-        return due and self.sharpen()
+            return iterations > 10 * _MULTILEVEL_ITERATIONS and so_far > 10 * self.whole_costs[1] and self.sharpen()
+        if self._guessed and self._spent + so_far > _WORTH_A_PLAN * self._layout.count:
+            self._measure()
+        iteration, factorise = self.whole_costs
+        clustered = self._spent + so_far / min(max(progress, 0.25), 1)
+        saved = clustered - (self._solves + (iterations > 0)) * _HARD_ITERATIONS * iteration
+        nearly_done = iterations > 0 and progress > 0.6 and so_far < 10 * factorise
+        return saved > 3 * factorise and not nearly_done and self.sharpen()
 
     def sharpen(self) -> bool:
         """Change to an exact metric, if there is one to be had."""
-        if self.metric.exact or self.whole_costs()[1] == float("inf"):
+        if self.metric.exact or self.whole_costs == _NEVER:
             return False
         metric = self._multilevel(1) if isinstance(self._method, Multilevel) else self._factored()
         if metric is None or not metric.exact:
@@ -84,14 +120,13 @@ class Choice:
         self.metric = metric
         return True
 
-    def _factored(self) -> Metric | None:
-        backend = self._method.factorise if isinstance(self._method, Factored) else None
+    def _factored(self, plan: Factoriser | None = None) -> Metric | None:
         try:
-            if backend is None and self._layout.operator.bandwidth <= WIDEST_BAND:
+            if self._backend is None and self._layout.operator.bandwidth <= WIDEST_BAND:
                 return Band(self._layout)
-            if not callable(backend) and self.whole_costs()[1] == float("inf"):
+            if not callable(self._backend) and self.whole_costs == _NEVER:
                 raise FactorisationError("the factor would not fit in memory")
-            return Direct(self._layout, backend if backend is None or callable(backend) else superlu)
+            return Direct(self._layout, plan or self._plan())
         except (FactorisationError, MemoryError) as error:
             self._give_up(error)
             return None
@@ -107,4 +142,4 @@ class Choice:
         if self._layout.host is not None and isinstance(error, IndefiniteError):
             raise ModelError("host_stiffness is not positive semi-definite")
         log.warning("a factorisation failed, so the multilevel method goes on without it: %s", error)
-        self._exhausted = True
+        self.whole_costs = _NEVER

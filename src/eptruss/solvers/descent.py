@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -84,16 +85,18 @@ class Descent:
         while True:
             balanced, exact = self.balanced(goal)
             if done() if done else exact or (balanced and settled):
-                self.choice.review((count - reviewed) * metric.iteration_cost, 0)
+                if point.softened:
+                    self.choice.finished(count)
                 return
             if goal.iterations >= (goal.limit or _MOST_ITERATIONS) or not goal.residual < np.inf:
                 raise self.failure(goal, "the iteration limit was reached" if goal.residual < np.inf else "it diverged")
             if count >= due:
-                cost = (count - reviewed) * metric.iteration_cost + metric.refresh_cost * bool(refreshes)
-                spent, reviewed = spent + cost, count
+                spent += (count - reviewed) * metric.iteration_cost + metric.refresh_cost * bool(refreshes)
+                reviewed = count
                 if goal.doubt and count > 8:
                     goal.doubt(spent if point.largest_displacement < 1e6 * reach else np.inf)
-                if self.choice.review(cost, count) or (levels and self.choice.sharpen()):
+                progress = math.log(goal.residual or 1, goal.tol) if goal.tol else 0.5
+                if self.choice.review(count, progress) or (levels and self.choice.sharpen()):
                     metric, restart = self.choice.metric, True
                     apply = self._complete(metric.elastic)
                     window = max(1, round(metric.refresh_cost / metric.iteration_cost))
@@ -202,13 +205,13 @@ class Descent:
             motion = self._probe(seed)
             if motion is None:
                 return
-            if self.choice.whole_costs()[1] < 2e3 * self.choice.metric.iteration_cost or not self.motions.add(motion):
+            if self.choice.whole_costs[1] < 2e3 * self.choice.metric.iteration_cost or not self.motions.add(motion):
                 break
         self.search()
 
     def search(self) -> None:
         """Look for free motions with a factorisation of the bare geometry, once."""
-        if not self._searched and self.choice.whole_costs()[1] < np.inf:
+        if not self._searched and self.choice.whole_costs[1] < np.inf:
             motions = FreeMotions(self._layout)
             random, free = np.random.default_rng(1), self._point.free
             with contextlib.suppress(FactorisationError, MemoryError):

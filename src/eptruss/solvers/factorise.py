@@ -65,7 +65,7 @@ class Factoriser:
         self, B: Sparse, host: Sparse | None, node: Indices, threads: int, backend: Backend | None = None
     ) -> None:
         self._B, self._host = sp.csr_array(B), None if host is None else sp.csr_array(host)
-        self._backend, self._kept = backend, node >= 0
+        self.backend, self._kept = backend, node >= 0
         self.parts = min(threads, max(B.nnz // _ENTRIES_A_THREAD, 1)) if _core.HAS_OPENMP else 1
         self.entries, self.flops = 0, 0.0
         if self._kept.any():
@@ -82,14 +82,14 @@ class Factoriser:
         """
         if not self.entries:
             return np.zeros_like
-        if self._backend is None:
+        if self.backend is None:
             single = rough and self.rounds
             needed = 8 * self._fronts.work + (4 if single else 8) * self.entries
             if needed > 1e8 and needed > available_memory():
                 raise FactorisationError(f"the factor needs {needed / 1e9:.1f} GB, more than is free")
-            shifts = (0.0, shift) if isinstance(shift, np.ndarray) else (shift, None)
+            share, springs = (0.0, shift) if isinstance(shift, np.ndarray) else (shift, None)
             factor = _core.Cholesky(
-                self._fronts, np.ascontiguousarray(weights, float), host_weight, *shifts, single
+                self._fronts, np.ascontiguousarray(weights, float), host_weight, share, springs, single
             )
             if single and not (factor.weakest > _WEAKEST_SINGLE and factor.in_range):
                 self.rounds = False
@@ -111,7 +111,7 @@ class Factoriser:
         matrix = sp.csc_array(sp.csr_array((matrix + matrix.T) / 2 + sp.diags_array(shift))[kept][:, kept])
         matrix.indptr, matrix.indices, _ = csr_arrays(matrix)
         try:
-            solve = (self._backend or superlu)(matrix)
+            solve = (self.backend or superlu)(matrix)
         except Exception as error:
             raise FactorisationError(f"{type(error).__name__}: {error}") from error
 

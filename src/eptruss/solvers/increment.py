@@ -261,7 +261,7 @@ class _Doubt:
         drift = (point.outward(point.u, model.fixed) - (step.displacements if step else 0)) * ~model.fixed
         heading = point.outward(point.d, model.fixed) * ~model.fixed
         error = solver.collapse.by_motion(carried, loads, drift) or solver.collapse.by_motion(carried, loads, heading)
-        cost = _FACTORISATIONS_A_PROOF * descent.choice.whole_costs()[1]
+        cost = _FACTORISATIONS_A_PROOF * descent.choice.whole_costs[1]
         # A proof by linear programming also gives the tightest bound, which is worth a few seconds.
         if cost <= (5e9 if error else 6e10 if spent == np.inf else spent):
             self._next = np.nan

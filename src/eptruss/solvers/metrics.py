@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Floats
-from .factorise import Backend, Factoriser, IndefiniteError, Solve
+from .factorise import Factoriser, IndefiniteError, Solve
 from .layout import Layout
 
 Apply = Callable[[], None]
@@ -74,11 +74,10 @@ class Band(Metric):
 class Direct(Metric):
     """A sparse factorisation."""
 
-    def __init__(self, layout: Layout, backend: Backend | None) -> None:
-        self._layout = layout
-        self._factoriser = factoriser = Factoriser(layout.matrix(), layout.host, layout.node, layout.threads, backend)
+    def __init__(self, layout: Layout, factoriser: Factoriser) -> None:
+        self._layout, self._factoriser = layout, factoriser
         solve_cost, self.refresh_cost = factor_costs(factoriser.entries, factoriser.flops, factoriser.parts)
-        if backend is not None:
+        if factoriser.backend is not None:
             solve_cost, self.refresh_cost = _FOREIGN * solve_cost, _FOREIGN * self.refresh_cost
         self.iteration_cost = pass_cost(layout) + solve_cost
         self._rough = self._factorise(layout.members.stiffness, rough=True)

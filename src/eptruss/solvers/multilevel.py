@@ -97,7 +97,9 @@ class TwoLevel(Metric):
     def prepare(self, weights: Floats) -> Apply:
         inverses = _core.nodal_blocks(self._layout.operator, weights)
         _core.invert_blocks(self._layout.point, inverses, 10 * SHIFT)
-        solve = self._clusters and self._factoriser.factorise(weights[self._strained], self._shift, rough=not self.exact)
+        solve = self._clusters and self._factoriser.factorise(
+            weights[self._strained], self._shift, rough=not self.exact
+        )
         return partial(self._passes.apply, inverses, solve)
 
 
