@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from . import _verdicts
 from ._arrays import Floats, Frozen
 from ._model import Model, checked_model
-from ._threads import available_threads
 from .errors import ConvergenceError, ModelError
 from .solvers.collapse import Collapse
 from .solvers.factorise import FactorisationError
 from .solvers.increment import Actions, Solver
 from .solvers.interior import Bounds, Programme
-from .solvers.settings import Options
+from .solvers.motions import FreeMotions
+from .solvers.settings import Options, positive
 
 
 class _Factor(Frozen):
@@ -55,7 +55,8 @@ def limit_load(model: Model, loads: ArrayLike, dead: ArrayLike | None = None, *,
     `tol` of each other, relatively.
     """
     live = checked_model(model)._nodal("loads", loads)
-    bounds = _maximise(model, _dead_load(model, dead), live, None, tol)
+    solver = _elastic_solver(model)
+    bounds = _maximise(solver, _dead_load(solver, dead), live, None, tol)
     return LimitLoad(bounds, forces=bounds.forces, mechanism=bounds.mechanism)
 
 
@@ -76,12 +77,20 @@ def shakedown(
     vertices = [model._nodal(f"load_vertices[{i}]", loads) for i, loads in enumerate(load_vertices)]
     if not vertices:
         raise ModelError("load_vertices must hold at least one load")
-    constant = _dead_load(model, dead)
-    solver = Solver(model, Options("factored", 1e-10, None, None, None))
+    solver = _elastic_solver(model)
+    constant = _dead_load(solver, dead)
     at_rest, *responses = (solver.elastic_forces(Actions(loads)) for loads in (constant, *vertices))
     swings = np.array([np.max(responses, axis=0), -np.min(responses, axis=0)])
-    bounds = _maximise(model, constant, np.zeros(constant.shape), swings, tol)
+    bounds = _maximise(solver, constant, np.zeros(constant.shape), swings, tol)
     return Shakedown(bounds, residual_forces=bounds.forces - at_rest if bounds.lower < np.inf else bounds.forces)
+
+
+def _elastic_solver(model: Model) -> Solver:
+    return Solver(model, Options("factored", 1e-10, None, None, None))
+
+
+def _free_motions(solver: Solver) -> FreeMotions | None:
+    return solver.descent.motions if solver.layout.unknowns else None
 
 
 def _yield_forces(model: Model) -> Floats:
@@ -89,22 +98,26 @@ def _yield_forces(model: Model) -> Floats:
     return np.array([material.yield_stress * model._area, material.compression_yield_stress * model._area])
 
 
-def _dead_load(model: Model, dead: ArrayLike | None) -> Floats:
+def _dead_load(solver: Solver, dead: ArrayLike | None) -> Floats:
+    model = solver.model
     nothing = np.zeros(model.fixed.shape)
     if dead is None:
         return nothing
     loads = model._nodal("dead", dead)
-    if error := Collapse(model, _yield_forces(model), available_threads()).by_programming(nothing, loads):
+    collapse = Collapse(model, _yield_forces(model), solver.layout.threads)
+    if error := collapse.by_programming(nothing, loads, _free_motions(solver)):
         error.args = (f"under the dead load alone, {error}",)
         raise error
     return loads
 
 
-def _maximise(model: Model, dead: Floats, live: Floats, swings: Floats | None, tol: float) -> Bounds:
-    Options("auto", tol, None, None, None)
+def _maximise(solver: Solver, dead: Floats, live: Floats, swings: Floats | None, tol: float) -> Bounds:
+    model, tol = solver.model, positive("tol", tol, 1)
     lower, upper, count = -np.inf, np.inf, 0
     try:
-        programme = Programme(model, _yield_forces(model), dead, live, swings, available_threads())
+        programme = Programme(
+            model, _yield_forces(model), dead, live, swings, _free_motions(solver), solver.layout.threads
+        )
         for bounds in programme.bounds():
             lower, upper, count = bounds.lower, bounds.upper, count + 1
             if programme.negligible(upper):

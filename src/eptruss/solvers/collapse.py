@@ -12,6 +12,7 @@ from .._model import Model
 from ..errors import Error
 from .factorise import FactorisationError
 from .interior import Programme
+from .motions import FreeMotions
 
 _MARGIN = 1e-9  # by which the work must exceed the dissipation, relatively
 
@@ -35,6 +36,7 @@ class Collapse:
 
     def __init__(self, model: Model, limits: Floats, threads: int) -> None:
         self._model, self._limits, self._threads = model, limits, threads
+        self._B = model._compatibility()
         self.possible = bool(np.isfinite(limits).any())
 
     def by_motion(self, carried: Floats, loads: Floats, motion: Floats) -> Error | None:
@@ -47,11 +49,12 @@ class Collapse:
         before = _core.dot(carried, motion)
         return self._verdict(loads, (dissipation - before) / (work.sum() - before), motion)
 
-    def by_programming(self, carried: Floats, loads: Floats) -> Error | None:
+    def by_programming(self, carried: Floats, loads: Floats, motions: FreeMotions | None = None) -> Error | None:
         """Find the worst motion by linear programming."""
         increment, proof = loads - carried, None
         with contextlib.suppress(FactorisationError, MemoryError):
-            for bounds in Programme(self._model, self._limits, carried, increment, None, self._threads).bounds():
+            programme = Programme(self._model, self._limits, carried, increment, None, motions, self._threads)
+            for bounds in programme.bounds():
                 excess = (1 - bounds.upper) * _core.dot(increment, bounds.mechanism) if bounds.upper < 1 else 0
                 if excess > _MARGIN * np.abs(loads * bounds.mechanism).sum():
                     proof = bounds
@@ -61,7 +64,7 @@ class Collapse:
         return proof and self._verdict(loads, proof.upper, proof.mechanism)
 
     def _dissipation(self, motion: Floats, unlimited: float) -> float:
-        elongations = self._model._compatibility() @ motion.ravel()
+        elongations = self._B @ motion.ravel()
         limits = np.where(elongations > 0, *self._limits)[elongations != 0]
         return float((np.where(limits < np.inf, limits, unlimited) * np.abs(elongations[elongations != 0])).sum())
 

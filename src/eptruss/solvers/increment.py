@@ -183,11 +183,8 @@ class Solver:
         motions = self.descent.motions
         if not motions:
             return
-        if loads is not None:
-            forces = self.point.inward(loads) * self.point.free
-            along = motions.part(forces)
-            if _core.largest(along) > motions.noise * _core.largest(forces):
-                raise _verdicts.mechanism_error(self.model, self.point.outward(along, self.model.fixed))
+        if loads is not None and motions.excited_by(loads):
+            raise _verdicts.mechanism_error(self.model, motions.part_of(loads))
         if not self._announced:
             self._announced = True
             sample = motions.part(np.random.default_rng(0).uniform(0.5, 1, self.layout.size))
@@ -269,7 +266,7 @@ class _Doubt:
                 descent.search()
                 solver.check_loads(loads)
             if solver.collapse.possible:
-                error = solver.collapse.by_programming(carried, loads) or error
+                error = solver.collapse.by_programming(carried, loads, descent.motions) or error
         if error is not None:
             raise error
 

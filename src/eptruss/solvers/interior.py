@@ -17,6 +17,7 @@ from .._arrays import Floats
 from .._core import dot, largest
 from .._model import Model
 from .factorise import Factoriser, Solve
+from .motions import FreeMotions, levelled
 
 _SIDES = np.array([[1.0], [-1.0]])  # row 0 of a (2, m) array is for tension, row 1 for compression
 _RIGID = 30  # caps D at this many times that of a member whose limit is the largest force, for the conditioning
@@ -45,23 +46,41 @@ class _Direction(NamedTuple):
 
 
 class Programme:
-    """`limits` and `swings` are (2, m) magnitudes, and limits may be 0 or inf. s are slacks, z their multipliers."""
+    """`limits` and `swings` are (2, m) magnitudes, and limits may be 0 or inf. s are slacks, z their multipliers.
+
+    Free `motions` that the loads do not excite are held still, as in a solve.
+    """
 
     def __init__(
-        self, model: Model, limits: Floats, dead: Floats, live: Floats, swings: Floats | None, threads: int
+        self,
+        model: Model,
+        limits: Floats,
+        dead: Floats,
+        live: Floats,
+        swings: Floats | None,
+        motions: FreeMotions | None,
+        threads: int,
     ) -> None:
         self._model, self._free = model, ~model.fixed.ravel()
-        self._B = B = sp.csr_array(model._compatibility()[:, self._free])
+        B, self._count = model._compatibility(), limits.shape[1]
+        swings = np.zeros(limits.shape) if swings is None else swings
+        self._motions = motions if motions and not (motions.excited_by(dead) or motions.excited_by(live)) else None
+        if self._motions:
+            B = sp.vstack([B, self._motions.props()], format="csr")
+            added = (0, 0), (0, B.shape[0] - self._count)
+            limits, swings = np.pad(limits, added, constant_values=np.inf), np.pad(swings, added)
+        norms = np.sqrt(B.power(2).sum(axis=1))
+        self._norms = norms = np.where(norms > 0, norms, 1)  # with unit rows, member forces compare with loads
+        limits = limits * norms
+        self._B = B = sp.csr_array((sp.diags_array(1 / norms) @ B)[:, self._free])
         self._Bt, self._reach = B.T.tocsr(), abs(B).sum(axis=1)
-        self._host = None
-        if model._host is not None and (host := sp.csr_array(model._host[self._free][:, self._free])).nnz:
-            self._host = host / host.diagonal().max() * (self._reach.max() or 1) ** 2
+        self._host = None if model._host is None else levelled(model._host[self._free][:, self._free])
         dim = 1 if model.nodes is None else model.nodes.shape[1]
         self._factoriser = Factoriser(B, self._host, np.flatnonzero(self._free).astype(np.int32) // dim, threads)
         self._limited = np.isfinite(limits)
         sizes = limits[self._limited & (limits > 0)]
         dead, live = dead.ravel()[self._free], live.ravel()[self._free]
-        swings = np.zeros(limits.shape) if swings is None else swings * self._limited
+        swings = swings * norms * self._limited
         self._unit = unit = float(np.median(sizes)) if len(sizes) else largest(dead) or largest(live) or 1.0
         self._load = max(largest(live), largest(swings))
         self._limits = np.where(self._limited, limits, 0) / unit
@@ -76,7 +95,7 @@ class Programme:
 
     def bounds(self) -> Iterator[Bounds]:
         """Ever tighter bounds, until progress stops."""
-        m, to_user = len(self._q), self._unit / (self._load or 1)
+        m, to_user = self._count, self._unit / (self._load or 1)
         best = Bounds(-np.inf, np.zeros(m), self._alternating() * to_user, np.zeros(self._model.fixed.shape))
         if not self._load:
             yield best._replace(lower=np.inf)
@@ -93,14 +112,13 @@ class Programme:
             stalled += 1
             scale = max(1e-3 * largest(self._q), abs(self._factor), largest(self._dead))
             if self._factor * to_user > best.lower and largest(self._imbalance()) <= _EXACT * scale:
-                best, stalled = best._replace(lower=self._factor * to_user, forces=self._q * self._unit), 0
+                forces = (self._q * self._unit / self._norms)[:m]
+                best, stalled = best._replace(lower=self._factor * to_user, forces=forces), 0
                 if self._factor > _BOUNDLESS * max(self._limits.max(), 1) and best.upper == np.inf:
                     yield best._replace(lower=np.inf, forces=best.forces / best.lower)
                     return
             if upper < best.upper:
-                mechanism = np.zeros(self._free.shape)
-                mechanism[self._free] = self._v / largest(self._v) if self._v.any() else 0
-                best, stalled = best._replace(upper=upper, mechanism=mechanism.reshape(best.mechanism.shape)), 0
+                best, stalled = best._replace(upper=upper, mechanism=self._mechanism()), 0
             yield best
             if stalled > 30:
                 return
@@ -108,6 +126,13 @@ class Programme:
     def negligible(self, factor: float) -> bool:
         """Whether a factor is zero beside the weakest member."""
         return factor * self._load / self._unit <= 1e-8 * self._weakest
+
+    def _mechanism(self) -> Floats:
+        mechanism = np.zeros(self._model.fixed.shape)
+        mechanism[~self._model.fixed] = self._v
+        if self._motions:
+            mechanism -= self._motions.part_of(mechanism)
+        return mechanism / (largest(mechanism) or 1)
 
     def _imbalance(self) -> Floats:
         return self._dead + self._factor * self._live - self._Bt @ self._q - self._host_force
@@ -126,10 +151,8 @@ class Programme:
         stray = (flow * ~self._limited).sum(0)
         if (stray > _EXACT * size * self._reach).any():
             return np.inf
-        if self._host is not None:
-            allowed = np.minimum(abs(self._host).sum(axis=1), 1e-3 * self._host.diagonal().max())
-            if (np.abs(self._host @ v) > _EXACT * size * allowed).any():
-                return np.inf
+        if self._host is not None and largest(self._host @ v) > 1e-3 * _EXACT * size:
+            return np.inf
         flow += self._z.min(0) * (self._swings.sum(0) > 0)  # yielding back and forth
         work = dot(self._live, v) + dot(self._swings, flow)
         dissipation = dot(self._limits, flow) + dot(np.abs(self._q), stray) + abs(dot(self._host_force, v))

@@ -75,7 +75,7 @@ class Layout:
         number = np.argsort(self.node_order).astype(np.int32)
         self.edges = number[edges]
         self.member_order = np.argsort(number[leaders], kind="stable").astype(np.int32)
-        columns = (self.node_order[:, None] * self.dim + np.arange(self.dim)).ravel()
+        columns = self.component_order
         self._matrix = B[self.member_order][:, columns]
         self.arrays = csr_arrays(self._matrix)
         if host is not None:
@@ -94,6 +94,11 @@ class Layout:
     def per_member(self, values: float | Floats) -> Floats:
         """A member property in the core's order."""
         return np.broadcast_to(values, self.count)[self.member_order]
+
+    @property
+    def component_order(self) -> Indices:
+        """Each component's index in the user's arrays."""
+        return (self.node_order[:, None] * self.dim + np.arange(self.dim)).ravel()
 
     @property
     def node(self) -> Indices:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from .. import _core
 from .._arrays import Floats
+from .._model import Sparse
 from .factorise import Factoriser
 from .layout import Layout
 from .metrics import SHIFT
@@ -16,6 +17,18 @@ from .metrics import SHIFT
 _TILT = 3e-7  # bars that leave a node's plane or line by a smaller angle lie in it: single-precision noise
 _STRAIN = 1e-9  # a motion is free below this elongation for a unit displacement; a tower of N bays has 3/N²
 _MOST_VALUES = 3e7  # in the basis
+
+
+def levelled(host: Sparse | None) -> Sparse | None:
+    """A matrix of size 1 that resists the same motions as the host, its soft parts no less than its stiff ones."""
+    if host is None or not host.count_nonzero():
+        return None
+    sums = abs(host).sum(axis=1)
+    scaled = sp.csr_array(host / host.diagonal().max())
+    if sums[sums > 0].min() > 1e-3 * sums.max():
+        return scaled
+    rows = sp.diags_array(1 / np.where(sums > 0, sums, 1)) @ host
+    return sp.csr_array(scaled + rows.T @ rows)
 
 
 class FreeMotions:
@@ -26,7 +39,7 @@ class FreeMotions:
         B = layout.matrix()
         norms = np.sqrt(B.power(2).sum(axis=1))
         self._B = sp.csr_array(sp.diags_array(1 / np.where(norms > 0, norms, 1)) @ B)
-        self._host = None if layout.host is None or not layout.host.nnz else layout.host / layout.host.diagonal().max()
+        self._host = levelled(layout.host)
         self._local = self._single_nodes()
         self._basis = np.zeros((0, layout.size))
         self.noise = 1e-9 + 10 * float(abs(self._B @ self._local).max() if self._local.nnz else 0)
@@ -38,6 +51,19 @@ class FreeMotions:
     def part(self, x: Floats) -> Floats:
         """The projection of x on the motions."""
         return self._local @ (self._local.T @ x) + (self._basis @ x) @ self._basis
+
+    def part_of(self, nodal: Floats) -> Floats:
+        """The same for an array in the user's order."""
+        point = self._layout.point
+        return point.outward(self.part(point.inward(nodal)), self._layout.model.fixed)
+
+    def excited_by(self, loads: Floats) -> bool:
+        """Whether loads, in the user's order, act along the motions."""
+        return _core.largest(self.part_of(loads)) > self.noise * _core.largest(loads * ~self._layout.model.fixed)
+
+    def props(self) -> Sparse:
+        """Rows for B, in the user's order: members that hold the single nodes still."""
+        return sp.csr_array(self._local[np.argsort(self._layout.component_order)].T)
 
     def _single_nodes(self) -> sp.csc_array:
         layout, dim = self._layout, self._layout.dim

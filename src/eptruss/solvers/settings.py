@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..results import Progress
 
 
-def _positive(name: str, value: Any, below: float) -> float:
+def positive(name: str, value: Any, below: float) -> float:
     if not isinstance(value, (float, Real)) or not 0 < float(value) < below:
         raise ModelError(f"{name} must be a number above 0 and below {below}, not {value!r}")
     return float(value)
@@ -46,7 +46,7 @@ class APG:
         if self.restart not in ("function", "gradient", None):
             raise ModelError(f"restart must be 'function', 'gradient' or None, not {self.restart!r}")
         if self.step_tol is not None:
-            _positive("step_tol", self.step_tol, math.inf)
+            positive("step_tol", self.step_tol, math.inf)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Options:
         if callback is not None and not callable(callback):
             raise ModelError(f"callback must be a function, not {callback!r}")
         self.method = _NAMED[method] if isinstance(method, str) else method
-        self.tol = _positive("tol", tol, 1)
+        self.tol = positive("tol", tol, 1)
         self.max_iterations = _count("max_iterations", max_iterations)
         self.threads = _count("threads", threads)
         self.callback = callback
