@@ -110,6 +110,14 @@ def test_pushover_of_a_vault_reaches_the_published_limit_load():
     assert history.factors[-1] == pytest.approx(0.6622371, rel=1e-6)
 
 
+@pytest.mark.parametrize("travel", [0.01, 0.1, 1])
+def test_a_pushover_step_of_any_size_is_in_equilibrium(travel):
+    truss, pattern = ept.gallery.barrel_vault(12, 12, ept.Material(200e9, 200e6)), ept.gallery.example(1, 12).loads[0]
+    history = ept.Analysis(truss).push(pattern, (84, 2), -travel * np.array([1, 2, 3, -1]))
+    assert_close(history.forces @ truss.B, np.outer(history.factors, pattern[~truss.fixed]))
+    assert_close(history.displacements[:, 84, 2], -travel * np.array([1, 2, 3, -1]))
+
+
 def test_pushover_needs_a_control_that_moves():
     analysis = ept.Analysis(three_bar(ept.Material(1000, 1)))
     for control, message in (((3, 0), "does not move node 3 along x"), ((0, 1), "is fixed"), ((9, 0), "must index")):

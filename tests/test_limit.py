@@ -1,9 +1,8 @@
-import contextlib
-
 import numpy as np
 import pytest
 import reference
 from scipy.optimize import linprog
+from scipy.spatial.transform import Rotation
 from support import bar, hanging, three_bar, truss_of
 
 import eptruss as ept
@@ -88,11 +87,10 @@ def test_shakedown_with_elastic_members_encloses_highs(seed):
     assert result.lower * (1 - 1e-7) <= expected <= result.upper * (1 + 1e-7) <= result.lower * (1 + 1.1e-5)
 
 
-@pytest.mark.parametrize("soft", [1e-12, 1e-14])
+@pytest.mark.parametrize("soft", [1e-8, 1e-14, 1e-30])
 def test_a_soft_part_of_a_host_is_no_mechanism(soft):
     system = ept.System(np.eye(2), 1, 1, host_stiffness=np.diag([1, soft]))
-    with contextlib.suppress(ept.ConvergenceError):
-        assert ept.limit_load(system, [0, 1]).factor == np.inf
+    assert ept.limit_load(system, [0, 1]).factor == np.inf
 
 
 def test_a_dead_load_at_the_limit_leaves_a_factor_of_zero():
@@ -108,3 +106,23 @@ def test_a_singular_host_carries_force_only_in_its_range(seed):
     expected = linprog(-np.eye(24)[-1], A_eq=np.c_[B.T, springs.T, -loads], b_eq=np.zeros(8), bounds=ranges).x[-1]
     result = ept.limit_load(ept.System(B, 1, limits, host_stiffness=springs.T @ springs), loads)
     assert result.lower * (1 - 1e-7) <= expected <= result.upper * (1 + 1e-7) <= result.lower * (1 + 1.1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_unit_of_elongation_does_not_matter(unit):
+    B = unit * three_bar(ept.Material(1)).B
+    result = ept.limit_load(ept.System(B, 1, 1 / unit), [0, -1])
+    assert result.factor == pytest.approx(1 + 2**0.5, rel=1e-5)
+    assert unit * result.forces == pytest.approx([1, 1, 1], rel=1e-4)
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_planar_truss_in_space_collapses_in_its_plane(seed, precision):
+    case = reference.random_case(seed, "perfect", 12, 2)
+    loads, axes = np.random.default_rng(seed).normal(size=(12, 2)), Rotation.from_rotvec([1, 0.4, seed]).as_matrix()
+    expected = reference.limit_factor(case, loads)
+    case["nodes"], case["fixed"] = (case["nodes"] @ axes[:2]).astype(precision), np.repeat(case["fixed"][:, :1], 3, 1)
+    result = ept.limit_load(truss_of(case), loads @ axes[:2])
+    assert result.factor == pytest.approx(expected, rel=2e-5)
+    assert np.abs(result.mechanism @ axes[2]).max() < 1e-5

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import factorized
 from support import METHODS, assert_close, truss_of
 
 import eptruss as ept
+from eptruss import _core
 from eptruss.solvers import choice
 
 
@@ -112,6 +113,22 @@ def test_the_users_factorisation_is_used_and_may_fail(caplog):
             assert (step.method, np.abs(step.displacements).max()) == (method, pytest.approx(0.02235863, rel=1e-6))
     assert shapes[0] == (597, 597)
     assert "no room" in caplog.text
+
+
+def test_a_history_goes_on_when_only_the_rough_factor_fits(monkeypatch):
+    job, cholesky = ept.gallery.example(1, 36), _core.Cholesky
+    loads = np.multiply.outer([0.5, 0.6, 0.65], job.loads[0])
+    expected = ept.Analysis(job.model, "multilevel").run(loads)
+
+    def only_rough(*arguments):
+        if not arguments[-1]:
+            raise MemoryError
+        return cholesky(*arguments)
+
+    monkeypatch.setattr(_core, "Cholesky", only_rough)
+    history = ept.Analysis(job.model, "factored").run(loads)
+    assert history.plastic_strains.any()
+    assert_close(history.displacements, expected.displacements)
 
 
 def test_a_factor_that_would_not_fit_leads_to_another_method(monkeypatch):

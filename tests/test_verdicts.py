@@ -93,6 +93,26 @@ def test_free_motions_that_no_load_excites_warn_once_and_do_not_drift(method):
         assert_close(step.displacements, np.vstack([newton.step(load)[0] @ turn, [0, 0, 0]]))
 
 
+@pytest.mark.parametrize("method", ["auto", "multilevel"])
+@pytest.mark.parametrize("seed", range(6))
+def test_stiffnesses_over_eight_decades_near_collapse(method, seed):
+    case, random = reference.random_case(seed, "perfect", 20), np.random.default_rng(seed)
+    B, lengths = reference.compatibility(case["nodes"], case["members"])
+    B, limits = B[:, ~case["fixed"].ravel()], case["tension"] * case["area"]
+    stiffness, loads = 10 ** random.uniform(4, 12, len(lengths)), random.normal(size=case["nodes"].shape)
+    loads = 0.99 * reference.limit_factor(case, loads) * loads[~case["fixed"]]
+    step = ept.solve(ept.System(B, stiffness, limits), loads, method=method)
+    assert_close(step.forces @ B, loads)
+    assert_close(step.forces, np.clip(stiffness * (B @ step.displacements), -limits, limits), 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::eptruss.FreeMotionWarning")
+def test_a_spring_beside_a_penalty_support_is_no_free_motion():
+    host = np.diag([1e22, 1e3, 0, 0])
+    system = ept.System([[0, 0, 1, 0]], 1, np.inf, host_stiffness=host, nodes=[[0, 0], [1, 0]])
+    assert ept.solve(system, [0, 2e3, 1, 0]).displacements == pytest.approx([0, 2, 1, 0])
+
+
 @pytest.mark.filterwarnings("error::eptruss.FreeMotionWarning")
 @pytest.mark.parametrize("method", METHODS[:3])
 def test_stiffnesses_over_eight_decades(method):

@@ -131,8 +131,9 @@ cdef class Fronts:
         for f in range(self.count):
             if owner[f] < 0 and (self.front[f].parent < 0 or owner[self.front[f].parent] >= 0):
                 roots.append((load[f], f))
-        chosen = []
-        while roots:
+        chosen, budget = [], len(roots) + self.count + 1000 * self.parts  # of subtrees dealt out in all the trials
+        while 0 < len(roots) <= budget:
+            budget -= len(roots)
             roots.sort(reverse=True)
             totals, dealt = [(0.0, part) for part in range(self.parts)], []
             for size, f in roots:

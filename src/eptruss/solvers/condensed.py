@@ -10,13 +10,13 @@ import numpy as np
 from .. import _core
 from .._arrays import Indices, Truths
 from .descent import Goal
-from .factorise import BATCH
+from .factorise import BATCH, FactorisationError
 from .layout import Layout
 from .metrics import Direct
 
 _MOST = 2000
 _LIKELY, _POSSIBLE = 0.97, 0.95  # shares of the limit from which a member may yield in this step, and in a later one
-_MOST_NEW = 200  # in one go: each costs a part of a solve, and a step saves a few dozen solves
+_MOST_NEW = 200  # in one go: each costs about a fifth of a solve, and a step saves a few dozen solves
 
 
 class Condensed:
@@ -62,6 +62,11 @@ class Condensed:
         if not 0 < len(new) <= room:
             return not len(new)
         new = np.append(new, np.flatnonzero(self._near(_POSSIBLE) & ~needed & (rows < 0)))[:room]
+        try:
+            solve = self._metric.solve
+        except (FactorisationError, MemoryError):  # only the rough factor fits
+            self._capacity = len(known)
+            return False
         members, rows = np.append(known, new).astype(np.int32), rows.copy()
         ends, flexibility = B[members], self._flexibility[: len(members), : len(members)]
         for first in range(len(known), len(members), BATCH):
@@ -69,7 +74,7 @@ class Condensed:
             entries = slice(ends.indptr[first], ends.indptr[stop])
             lanes = np.repeat(np.arange(stop - first), np.diff(ends.indptr[first : stop + 1]))
             pulls[ends.indices[entries], lanes] = ends.data[entries]
-            block = (ends @ self._metric.solve(pulls))[:, : stop - first]
+            block = (ends @ solve(pulls))[:, : stop - first]
             flexibility[:, first:stop], flexibility[first:stop] = block, block.T
         rows[new] = np.arange(len(known), len(members))
         self._known = members, rows

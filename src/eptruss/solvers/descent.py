@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import math
 from collections.abc import Callable
@@ -23,6 +22,7 @@ from .settings import Options
 log = logging.getLogger("eptruss")
 
 ROUND_OFF = 2e-15  # the out-of-balance force, over the largest force, that cannot be told from zero
+_LEAST_SHARE = 1e-13
 _MOST_ITERATIONS = 20_000
 _SLOW_MULTILEVEL = 1000  # iterations; before that, the tangent makes a worse coarse correction than K does
 _MOVED, _UNBOUNDED = _core.Outcome.MOVED, _core.Outcome.UNBOUNDED
@@ -43,6 +43,10 @@ class Goal:
         self.load = self.start_force = self.start_displacement = self.residual = 0.0
         self.iterations = 0
 
+    def measure(self, imbalance: float, largest_force: float) -> None:
+        scale = max(self.load, 1e-2 * largest_force, 1e-7 * self.start_force)
+        self.residual = imbalance / scale if imbalance else 0.0
+
 
 class Descent:
     """Moves the layout's point to equilibrium."""
@@ -53,7 +57,6 @@ class Descent:
     def __init__(self, layout: Layout, options: Options, steps: int) -> None:
         self._layout, self._point, self._callback = layout, layout.point, options.callback
         self.choice = Choice(layout, options.method, steps)
-        self._searched = False
 
     def imbalance(self) -> float:
         """The largest out-of-balance force. What acts along free motions is round-off, and is taken out of g."""
@@ -61,7 +64,7 @@ class Descent:
             return self._point.imbalance
         g = self._point.g
         g -= self.motions.part(g)
-        return _core.largest(g * self._point.free) + 0 * self._point.imbalance
+        return math.nan if math.isnan(self._point.imbalance) else _core.largest(g * self._point.free)
 
     def largest_force(self) -> float:
         force = self._point.largest_force
@@ -70,8 +73,7 @@ class Descent:
     def balanced(self, goal: Goal) -> tuple[bool, bool]:
         """Whether the residual meets the tolerance, and whether it is down to round-off."""
         imbalance, force = self.imbalance(), self.largest_force()
-        scale = max(goal.load, 1e-2 * force, 1e-7 * goal.start_force)
-        goal.residual = imbalance / scale if imbalance else 0.0
+        goal.measure(imbalance, force)
         return goal.residual <= goal.tol, imbalance <= ROUND_OFF * force
 
     def minimise(self, goal: Goal, done: Callable[[], bool] | None = None, watched: bool = True) -> None:
@@ -142,8 +144,12 @@ class Descent:
         share = 1e-2 * imbalance / max(goal.load, point.largest_force, goal.start_force, 1e-300)
         noise = min(10 * ROUND_OFF * point.largest_force / imbalance, 1)
         share = min(max(share, noise**2, 1e-10 if metric.exact else 1e-3), 1e-2)
+        shares = np.full(len(point.t), share)
+        if metric.exact:  # a stiff member that has slipped far must not lock the soft ones around it
+            force = max(goal.load, point.largest_force) or 1
+            shares = np.maximum(share * force / np.maximum(np.abs(point.t), force), _LEAST_SHARE)
         try:
-            return metric.prepare(np.maximum(point.tangent, share * self._layout.members.stiffness))
+            return metric.prepare(np.maximum(point.tangent, shares * self._layout.members.stiffness))
         except (FactorisationError, MemoryError) as error:
             log.info("the tangent could not be factorised, so the elastic metric stays: %s", error)
             return metric.elastic
@@ -193,47 +199,3 @@ class Descent:
             residual=goal.residual,
             iterations=goal.iterations,
         )
-
-    # Free motions
-
-    def survey(self) -> None:
-        """Find the free motions. A stable structure pays for one rough elastic solve."""
-        if self._probe(0) is None:
-            return
-        self.motions = FreeMotions(self._layout)
-        for seed in range(1, 14):
-            motion = self._probe(seed)
-            if motion is None:
-                return
-            if self.choice.whole_costs[1] < 2e3 * self.choice.metric.iteration_cost or not self.motions.add(motion):
-                break
-        self.search()
-
-    def search(self) -> None:
-        """Look for free motions with a factorisation of the bare geometry, once."""
-        if not self._searched and self.choice.whole_costs[1] < np.inf:
-            motions = FreeMotions(self._layout)
-            random, free = np.random.default_rng(1), self._point.free
-            with contextlib.suppress(FactorisationError, MemoryError):
-                motions.search(lambda: random.uniform(-1, 1, len(free)) * free)
-                self.motions = motions
-            self._searched = True
-
-    def _probe(self, seed: int) -> Floats | None:
-        """Release the elastic structure from a random shape. Return what stays of it, if anything does."""
-        layout, point = self._layout, self._point
-        shape = np.random.default_rng(seed).uniform(-1, 1, layout.size) * point.free
-        if self.motions:
-            shape -= self.motions.part(shape)
-        layout.members.stay_elastic()
-        point.begin(None, None, None)
-        point.shift(shape)
-        gone = 1e-3 / layout.size**0.5  # a motion of the whole keeps about 1/sqrt(size) of the shape
-        slack = 1e-11 * point.imbalance
-
-        def done() -> bool:
-            return point.largest_displacement < gone or point.imbalance <= slack * point.largest_displacement
-
-        with contextlib.suppress(ConvergenceError):
-            self.minimise(Goal(0.0, 20 if self.choice.metric.exact else 3000), done, watched=False)
-        return None if point.largest_displacement < gone else point.u.copy()

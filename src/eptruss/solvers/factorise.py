@@ -108,7 +108,11 @@ class Factoriser:
             matrix = matrix + host_weight * self._host
         if not isinstance(shift, np.ndarray):
             shift = shift * np.where(matrix.diagonal() > 0, matrix.diagonal(), 1)
-        matrix = sp.csc_array(sp.csr_array((matrix + matrix.T) / 2 + sp.diags_array(shift))[kept][:, kept])
+        # SciPy drops zeros, but an ordering is far better if each node's block is whole. Imaginary parts hold them.
+        ones = sp.csr_array((np.ones(self._B.nnz), self._B.indices, self._B.indptr), self._B.shape)
+        whole = sp.csc_array((matrix + matrix.T) / 2 + sp.diags_array(shift) + 1j * (ones.T @ ones))[kept][:, kept]
+        whole.sort_indices()
+        matrix = sp.csc_array((whole.data.real.copy(), whole.indices, whole.indptr), whole.shape)
         matrix.indptr, matrix.indices, _ = csr_arrays(matrix)
         try:
             solve = (self.backend or superlu)(matrix)

@@ -23,6 +23,7 @@ from .layout import Layout
 from .metrics import SHIFT, Direct
 from .patterns import Patterns
 from .settings import APG, Factored, Options
+from .survey import Survey
 
 log = logging.getLogger("eptruss")
 
@@ -77,7 +78,7 @@ class Solver:
     def descent(self) -> Descent:
         if self._descent is None:
             descent = Descent(self.layout, self.options, self.steps_ahead)
-            descent.survey()
+            self.survey = Survey(self.layout, descent)
             self._descent = descent
             log.debug("%r: %s metric, %d threads", self.model, descent.choice.metric.name, self.layout.parts)
         return self._descent
@@ -93,7 +94,7 @@ class Solver:
             count = _core.newton_from_rest(self.point, SHIFT, ROUND_OFF, min(goal.limit or 30, 30))
             if count >= 0 and self.point.largest_force <= _SUSPECT_FORCE * goal.load:
                 goal.iterations = count
-                goal.residual = self.point.imbalance / (max(goal.load, 1e-2 * self.point.largest_force) or 1)
+                goal.measure(self.point.imbalance, self.point.largest_force)
                 return self.finish(state, actions, goal, "factored")
         descent = self.descent
         self.check_loads(actions.loads)
@@ -263,7 +264,7 @@ class _Doubt:
         if cost <= (5e9 if error else 6e10 if spent == np.inf else spent):
             self._next = np.nan
             if error is None and (spent == np.inf or not solver.collapse.possible):
-                descent.search()
+                solver.survey.search()
                 solver.check_loads(loads)
             if solver.collapse.possible:
                 error = solver.collapse.by_programming(carried, loads, descent.motions) or error
