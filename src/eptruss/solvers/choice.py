@@ -19,6 +19,7 @@ log = logging.getLogger("eptruss")
 _FACTORED_ITERATIONS = 50
 _HARD_ITERATIONS = 80  # factored, where multilevel is slow: little hardening slows both
 _MULTILEVEL_ITERATIONS = 200
+_FEW_MEMBERS = 300_000
 _NEVER = (math.inf, math.inf)
 _WORTH_A_PLAN = 3200  # work, for each member, beside which finding the size of the factor costs little
 
@@ -40,6 +41,8 @@ class Choice:
         self._reckon(*guess_factor(layout.unknowns, layout.widest * layout.dim))
         self._spent = 0.0
         self._solves = 0
+        if self.whole_costs == _NEVER and layout.count < _FEW_MEMBERS:  # a hub makes a cross-section look huge
+            self._measure()
         metric, size = None, None
         if isinstance(method, Multilevel):
             size = method.cluster_size
