@@ -36,7 +36,7 @@ def pattern(kind, random):
 @pytest.mark.parametrize("kind", ["tree", "wheel", "dense", "truss", "pieces", "scattered", "tiny"])
 @pytest.mark.parametrize("seed", range(6))
 def test_solves_match_dense_algebra(kind, seed, monkeypatch):
-    monkeypatch.setattr(factorise, "_ENTRIES_A_THREAD", 1)
+    monkeypatch.setattr(factorise, "_SHARED", 1)
     monkeypatch.setattr(factorise, "_CACHED", 0)
     random = np.random.default_rng(seed)
     B = pattern(kind, random)

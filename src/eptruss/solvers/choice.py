@@ -71,6 +71,11 @@ class Choice:
             self._give_up(error)
             return None
 
+    def _worth_measuring(self, work: float) -> bool:
+        """Irregular meshes can be guessed far too dear. But on a large model, even a plan takes much memory."""
+        count = self._layout.count
+        return work > _WORTH_A_PLAN * count and self.whole_costs[1] < (100 if count < _FEW_MEMBERS else 5) * work
+
     def _plan_that_pays(self, steps: int) -> Factoriser | None:
         """The plan, if factorising is likely to be the faster way through so many increments."""
         layout = self._layout
@@ -83,8 +88,7 @@ class Choice:
             iteration, factorise = self.whole_costs
             return 1.3 * factorise + steps * _FACTORED_ITERATIONS * iteration
 
-        doubt = 100 if clustered > _WORTH_A_PLAN * layout.count else 2  # irregular meshes can be guessed far too dear
-        plan = self._measure() if whole() < doubt * clustered else None
+        plan = self._measure() if whole() < 2 * clustered or self._worth_measuring(clustered) else None
         return plan if whole() < clustered else None
 
     def finished(self, iterations: int) -> None:
@@ -104,7 +108,7 @@ class Choice:
         so_far = iterations * self.metric.iteration_cost
         if isinstance(self._method, Multilevel):
             return iterations > 10 * _MULTILEVEL_ITERATIONS and so_far > 10 * self.whole_costs[1] and self.sharpen()
-        if self._guessed and self._spent + so_far > _WORTH_A_PLAN * self._layout.count:
+        if self._guessed and self._worth_measuring(self._spent + so_far):
             self._measure()
         iteration, factorise = self.whole_costs
         clustered = self._spent + so_far / min(max(progress, 0.25), 1)

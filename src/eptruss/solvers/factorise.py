@@ -24,7 +24,7 @@ T = TypeVar("T")
 log = logging.getLogger("eptruss")
 BATCH = 8
 _LONG = 100_000  # entries from which SuperLU may take long enough for Ctrl-C to matter
-_ENTRIES_A_THREAD = 20_000  # of B; below this, a solve is too short to share
+_SHARED = 40_000  # entries of B below which a solve is too short to share
 _CACHED = 400_000  # entries of a factor below which single precision saves no time
 _WEAKEST_SINGLE = 1e-6  # a pivot below this share of its diagonal entry needs a factor in double precision
 
@@ -66,7 +66,8 @@ class Factoriser:
     ) -> None:
         self._B, self._host = sp.csr_array(B), None if host is None else sp.csr_array(host)
         self.backend, self._kept = backend, node >= 0
-        self.parts = min(threads, max(B.nnz // _ENTRIES_A_THREAD, 1)) if _core.HAS_OPENMP else 1
+        # All threads or one: OpenMP ends and restarts threads whenever a team's size changes.
+        self.parts = threads if _core.HAS_OPENMP and B.nnz >= _SHARED else 1
         self.entries, self.flops = 0, 0.0
         if self._kept.any():
             arrays = csr_arrays(self._B), None if host is None else csr_arrays(self._host)
