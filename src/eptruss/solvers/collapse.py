@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+from functools import cached_property
 
 import numpy as np
 
 from .. import _core, _verdicts
 from .._arrays import Floats
-from .._model import Model
+from .._model import Model, Sparse
 from ..errors import Error
 from .factorise import FactorisationError
 from .interior import Programme
@@ -36,8 +37,11 @@ class Collapse:
 
     def __init__(self, model: Model, limits: Floats, threads: int) -> None:
         self._model, self._limits, self._threads = model, limits, threads
-        self._B = model._compatibility()
         self.possible = bool(np.isfinite(limits).any())
+
+    @cached_property
+    def _B(self) -> Sparse:
+        return self._model._compatibility()
 
     def by_motion(self, carried: Floats, loads: Floats, motion: Floats) -> Error | None:
         """Try a motion of the free components, such as the drift of a solve that diverges."""
