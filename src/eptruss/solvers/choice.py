@@ -17,7 +17,6 @@ log = logging.getLogger("eptruss")
 
 # Typical iterations of a plastic increment, which weigh the methods' costs against each other.
 _FACTORED_ITERATIONS = 50
-_HARD_ITERATIONS = 80  # factored, where multilevel is slow: little hardening slows both
 _MULTILEVEL_ITERATIONS = 200
 _FEW_MEMBERS = 300_000
 _NEVER = (math.inf, math.inf)
@@ -112,7 +111,11 @@ class Choice:
             self._measure()
         iteration, factorise = self.whole_costs
         clustered = self._spent + so_far / min(max(progress, 0.25), 1)
-        saved = clustered - (self._solves + (iterations > 0)) * _HARD_ITERATIONS * iteration
+        # Little hardening slows both methods, so up to a point their iterations keep in proportion.
+        solves, alike = self._solves + (iterations > 0), clustered / self.metric.iteration_cost / 6
+        saved = (
+            clustered - min(max(alike, solves * _FACTORED_ITERATIONS), 3 * solves * _FACTORED_ITERATIONS) * iteration
+        )
         nearly_done = iterations > 0 and progress > 0.6 and so_far < 10 * factorise
         return saved > 3 * factorise and not nearly_done and self.sharpen()
 
