@@ -113,9 +113,8 @@ class Choice:
         clustered = self._spent + so_far / min(max(progress, 0.25), 1)
         # Little hardening slows both methods, so up to a point their iterations keep in proportion.
         solves, alike = self._solves + (iterations > 0), clustered / self.metric.iteration_cost / 6
-        saved = (
-            clustered - min(max(alike, solves * _FACTORED_ITERATIONS), 3 * solves * _FACTORED_ITERATIONS) * iteration
-        )
+        typical = solves * _FACTORED_ITERATIONS
+        saved = clustered - min(max(alike, typical), 3 * typical) * iteration
         nearly_done = iterations > 0 and progress > 0.6 and so_far < 10 * factorise
         return saved > 3 * factorise and not nearly_done and self.sharpen()
 

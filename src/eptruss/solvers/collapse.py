@@ -53,7 +53,7 @@ class Collapse:
         before = _core.dot(carried, motion)
         return self._verdict(loads, (dissipation - before) / (work.sum() - before), motion)
 
-    def by_programming(self, carried: Floats, loads: Floats, motions: FreeMotions | None = None) -> Error | None:
+    def by_programming(self, carried: Floats, loads: Floats, motions: FreeMotions | None) -> Error | None:
         """Find the worst motion by linear programming."""
         increment, proof = loads - carried, None
         with contextlib.suppress(FactorisationError, MemoryError):

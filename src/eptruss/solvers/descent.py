@@ -144,7 +144,7 @@ class Descent:
         share = 1e-2 * imbalance / max(goal.load, point.largest_force, goal.start_force, 1e-300)
         noise = min(10 * ROUND_OFF * point.largest_force / imbalance, 1)
         share = min(max(share, noise**2, 1e-10 if metric.exact else 1e-3), 1e-2)
-        shares = np.full(len(point.t), share)
+        shares: float | Floats = share
         if metric.exact:  # a stiff member that has slipped far must not lock the soft ones around it
             force = max(goal.load, point.largest_force) or 1
             shares = np.maximum(share * force / np.maximum(np.abs(point.t), force), _LEAST_SHARE)

@@ -17,7 +17,7 @@ from .._arrays import Floats
 from .._core import dot, largest
 from .._model import Model
 from .factorise import Factoriser, Solve
-from .motions import FreeMotions, levelled
+from .motions import FreeMotions, levelled, unit_rows
 
 _SIDES = np.array([[1.0], [-1.0]])  # row 0 of a (2, m) array is for tension, row 1 for compression
 _RIGID = 30  # caps D at this many times that of a member whose limit is the largest force, for the conditioning
@@ -69,10 +69,9 @@ class Programme:
             B = sp.vstack([B, self._motions.props()], format="csr")
             added = (0, 0), (0, B.shape[0] - self._count)
             limits, swings = np.pad(limits, added, constant_values=np.inf), np.pad(swings, added)
-        norms = np.sqrt(B.power(2).sum(axis=1))
-        self._norms = norms = np.where(norms > 0, norms, 1)  # with unit rows, member forces compare with loads
-        limits = limits * norms
-        self._B = B = sp.csr_array((sp.diags_array(1 / norms) @ B)[:, self._free])
+        B, self._norms = unit_rows(B)  # so that member forces compare with loads
+        limits = limits * self._norms
+        self._B = B = B[:, self._free]
         self._Bt, self._reach = B.T.tocsr(), abs(B).sum(axis=1)
         self._host = None if model._host is None else levelled(model._host[self._free][:, self._free])
         dim = 1 if model.nodes is None else model.nodes.shape[1]
@@ -80,7 +79,7 @@ class Programme:
         self._limited = np.isfinite(limits)
         sizes = limits[self._limited & (limits > 0)]
         dead, live = dead.ravel()[self._free], live.ravel()[self._free]
-        swings = swings * norms * self._limited
+        swings = swings * self._norms * self._limited
         self._unit = unit = float(np.median(sizes)) if len(sizes) else largest(dead) or largest(live) or 1.0
         self._load = max(largest(live), largest(swings))
         self._limits = np.where(self._limited, limits, 0) / unit

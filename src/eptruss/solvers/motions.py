@@ -19,6 +19,13 @@ _STRAIN = 1e-9  # a motion is free below this elongation for a unit displacement
 _MOST_VALUES = 3e7  # in the basis
 
 
+def unit_rows(B: Sparse) -> tuple[Sparse, Floats]:
+    """B with each row that is not zero scaled to length 1, and what each was divided by."""
+    norms = np.sqrt(B.power(2).sum(axis=1))
+    norms = np.where(norms > 0, norms, 1)
+    return sp.csr_array(sp.diags_array(1 / norms) @ B), norms
+
+
 def levelled(host: Sparse | None) -> Sparse | None:
     """A matrix of size 1 that resists the same motions as the host, its soft parts no less than its stiff ones."""
     if host is None or not host.count_nonzero():
@@ -36,9 +43,7 @@ class FreeMotions:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        B = layout.matrix()
-        norms = np.sqrt(B.power(2).sum(axis=1))
-        self._B = sp.csr_array(sp.diags_array(1 / np.where(norms > 0, norms, 1)) @ B)
+        self._B = unit_rows(layout.matrix())[0]
         self._host = levelled(layout.host)
         self._local = self._single_nodes()
         self._basis = np.zeros((0, layout.size))
