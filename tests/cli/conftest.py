@@ -17,7 +17,12 @@ def ask(tmp_path, monkeypatch, capsys):
     def ask(name, job, *flags):
         source = "job.inp" if isinstance(job, str) else "job"
         Path(source).write_text(job) if isinstance(job, str) else ept.io.write(job, source)
-        arguments = [name, source, *flags, *["--out", "out", "--no-paraview", "--no-pictures"] * (name == "run")]
+        arguments = [
+            name,
+            source,
+            *flags,
+            *["--out", "out", "--no-paraview", "--no-pictures", "--no-report"] * (name == "run"),
+        ]
         code, report = main([*arguments, "--json"]), json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
         assert main(arguments) == code
         rows, label = {}, ""

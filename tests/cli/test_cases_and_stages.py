@@ -24,7 +24,7 @@ def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def command(name, *flags, pictures=False):
-        output = ["--out", "out", *["--no-pictures", "--no-paraview"] * (not pictures)] * (name == "run")
+        output = ["--out", "out", *["--no-pictures", "--no-paraview", "--no-report"] * (not pictures)] * (name == "run")
         return main([name, "job", "--json", *output, *flags]), json.loads(capsys.readouterr().out)
 
     return command

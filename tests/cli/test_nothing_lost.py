@@ -196,7 +196,7 @@ def test_a_history_that_cannot_be_saved_is_an_error(run, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(ept._npz.Stack, "move_to", full)
-    code, report = run("job.inp", "--out", "out", "--no-pictures")
+    code, report = run("job.inp", "--out", "out", "--no-pictures", "--no-report")
     assert (code, report["steps_written"]) == (1, [1, 2, 3])
     assert {path.name for path in Path("out").iterdir()} == {"nodes.csv", "members.csv", "results.pvd", "paraview"}
 

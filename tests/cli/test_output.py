@@ -41,7 +41,7 @@ def test_steps_and_labels_are_kept(tmp_path):
 def test_a_run_leaves_no_old_results(tmp_path):
     assert main(["run", TABLES, "--out", "out"]) == 0
     (tmp_path / "out/mine.txt").write_text("mine")
-    assert main(["run", TABLES, "--out", "out", "--no-pictures", "--no-paraview"]) == 0
+    assert main(["run", TABLES, "--out", "out", "--no-pictures", "--no-paraview", "--no-report"]) == 0
     names = {path.name for path in (tmp_path / "out").rglob("*.*")}
     assert names == {"mine.txt", "nodes.csv", "members.csv", "results.npz"}
 
@@ -65,7 +65,9 @@ def test_a_large_output_is_announced_before_it_is_written(capsys, monkeypatch):
     assert "1.2 GB for 3 steps" in note and "--steps" in note
     assert main(["run", TABLES, "--json", "--no-pictures", "--steps", "2"]) == 0
     assert json.loads(capsys.readouterr().out)["notes"] == []
-    assert said == [f"note: {note}\n", ""]
+    assert main(["run", TABLES, "--no-pictures"]) == 0
+    assert said == [f"note: {note}\n", "", f"note: {note}\n"]
+    assert capsys.readouterr().err == ""
 
 
 def test_each_phase_is_timed(capsys):

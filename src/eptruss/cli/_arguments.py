@@ -56,6 +56,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--max-iterations", type=int, metavar="N", help="in one step")
     run.add_argument("--steps", default="all", help="which to write: all (default), last, every:N, or as in 1,5,10-20")
+    run.add_argument("--no-report", action="store_true", help="write no report.html")
     run.add_argument("--no-pictures", action="store_true", help="write no PNG files")
     run.add_argument("--no-paraview", action="store_true", help="write no ParaView series")
     limit.add_argument(

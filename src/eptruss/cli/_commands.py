@@ -70,7 +70,10 @@ def run_file(options: argparse.Namespace, report: Report, interrupts: Interrupts
             job = interrupts.allow(_read, options, report)
         settings["large_displacements"] = report["large_displacements"] = _is_large(options, job)
         report["path_tol"] = options.path_tol
-        output = Output(folder, name, pictures=not options.no_pictures, paraview=not options.no_paraview)
+        output = Output(
+            folder, name, f"Truss analysis of {source.name}",
+            html=not options.no_report, pictures=not options.no_pictures, paraview=not options.no_paraview,
+        )  # fmt: skip
         if not isinstance(job, LoadCases):
             run_job(job, settings, _selection(options.steps, most_steps(job)), output, report, interrupts)
         elif options.steps.strip().lower() == "all":

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 from .._signals import Interrupts
 from ..io._outcomes import outcome_of
+from ..io._run import Announced
 from ..io._summary import Report
 from ..io._summary_text import size_of, summary_rows
 from ..io._wording import Row, count
@@ -71,7 +72,8 @@ def _print(report: Report) -> None:
             lines.append(f"no errors, but {count(doubts, 'warning')}" if doubts else "no problems found")
     if "written" in report:
         lines.append(f"written to {report['written']}")
-    remarks = [f"note: {note}" for note in report["notes"]] + [f"warning: {text}" for text in report["warnings"]]
+    remarks = [f"note: {note}" for note in report["notes"] if not isinstance(note, Announced)]
+    remarks += [f"warning: {text}" for text in report["warnings"]]
     if "error" in report:
         remarks.append("interrupted" if report["status"] == "interrupted" else f"error: {report['error']}")
     for stream, texts in ((sys.stdout, lines), (sys.stderr, remarks)):

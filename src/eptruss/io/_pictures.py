@@ -27,7 +27,7 @@ from ..stability import Buckling
 from ..truss import Truss
 from ._cases import LoadCases
 from ._curve_record import CurveRecord
-from ._procedures import Solved, procedures_of, riks_loads
+from ._procedures import Solved, loads_at, procedures_of, riks_loads
 from ._result_folder import SIGNATURE, may_write
 from ._stages import job_spans, span_at
 
@@ -147,19 +147,19 @@ class Pictures:
             heading = f"Step {number:,} of {self._last:,}" if failure is None else f"Step {number:,}"
             if solved.factor is not None:
                 heading += f", at a load factor of {solved.factor:.6g}"
-            self._album.deformed(heading, solved.step, color, self._loads(number, solved.factor))
+            self._album.deformed(heading, solved.step, color, loads_at(self._job, number, solved.factor))
         if self._last:
             self._draw_curves(failure)
 
     def draw_failure(self, failure: Error, number: int) -> None:
-        self._album.failure(f"Step {number:,}", failure, loads=self._loads(number), **self._stage(number))
+        self._album.failure(f"Step {number:,}", failure, loads=loads_at(self._job, number), **self._stage(number))
 
     def _draw_own_mode(self, number: int, solved: Solved) -> None:
         point = solved.points[0]
         if solved.factor is None:  # it is of a *BUCKLE step
             self._draw_mode(number, Buckling(np.array([point.factor]), point.mode[None]), self._scaled_loads(number))
         else:
-            self._draw_mode(number, point, self._loads(number, solved.factor))
+            self._draw_mode(number, point, loads_at(self._job, number, solved.factor))
 
     def _draw_mode(self, number: int, mode: CriticalPoint | Buckling, loads: Floats | None) -> None:
         draw = partial(plot.buckling_mode, loads=loads, **self._stage(number))
@@ -180,29 +180,19 @@ class Pictures:
         span = span_at(self._spans, number - 1)
         return {"active": span.active, "fixed": span.fixed}
 
-    def _loads(self, number: int, factor: float | None = None) -> Floats | None:
-        """Those of a step, if they are known. On a Riks path that takes its load factor."""
-        job = self._job
-        if job.loads is None:
-            return None
-        if not (procedures_of(job).riks and number >= len(job)):
-            return job.loads[number - 1]
-        pattern, dead = riks_loads(job)
-        return None if factor is None else dead + factor * pattern
-
     def _scaled_loads(self, number: int) -> Floats | None:
         """Those that a step's linear buckling factor multiplies."""
         procedures = procedures_of(self._job)
         if number - 1 in procedures.buckles:
             return procedures.buckles[number - 1].pattern[0]
-        return riks_loads(self._job)[0] if procedures.riks and number >= len(self._job) else self._loads(number)
+        return riks_loads(self._job)[0] if procedures.riks and number >= len(self._job) else loads_at(self._job, number)
 
     def _target(self, axis: int) -> float | None:
         """The total load of the step that failed, if its increment began at the end of the curve.
 
         It did not after a change of the members or the supports, or after a deck's perturbation; both start a span.
         """
-        loads = self._loads(self._last + 1)
+        loads = loads_at(self._job, self._last + 1)
         if loads is None or span_at(self._spans, self._last).steps.start == self._last:
             return None
         return float(loads[:, axis].sum())

@@ -117,6 +117,16 @@ def riks_loads(job: Job) -> tuple[Floats, Floats]:
     return job.loads[-1] - dead, dead
 
 
+def loads_at(job: Job | None, number: int, factor: float | None = None) -> Floats | None:
+    """The total loads of a step, counted from 1, if it has any that are known. On a Riks path that takes its factor."""
+    if job is None or job.loads is None:
+        return None
+    if procedures_of(job).riks and number >= len(job):
+        pattern, dead = riks_loads(job)
+        return None if factor is None else dead + factor * pattern
+    return job.loads[number - 1] if number <= len(job) else None
+
+
 def history_of(done: Iterable[Solved]) -> History:
     """The steps before a path have a factor of 0."""
     done = list(done)

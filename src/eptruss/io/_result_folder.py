@@ -18,6 +18,7 @@ from ..errors import ModelError
 _SHAPES = ("deformed", "plastic_strain", "mechanism", "buckling_mode", "instability", "envelope")
 PICTURES = (*_SHAPES, "load_displacement", "hysteresis", "convergence")
 SIGNATURE = "written by eptruss"
+RUN_SIGNATURE = f"{SIGNATURE} run"  # a report that the user wrote from Python lacks it, and is no run's to remove
 SERIES_MARK = "created by meshio"  # version 0.1.0 wrote its VTU files with meshio, and takes no others for its own
 # Each result file, and a pattern that its opening holds if this package wrote it.
 _OWN = {
@@ -28,12 +29,14 @@ _OWN = {
     "outcomes.csv": b"combination,status,error",
     "envelope_nodes.csv": b"node,ux_low,ux_low_in,",
     "envelope_members.csv": b"member,force_low,force_low_in,",
+    "report.html": RUN_SIGNATURE.encode(),
     "results.npz": "eptruss history".encode("utf-32-le"),
     **dict.fromkeys(("results.pvd", *(f"{name}.png" for name in PICTURES)), SIGNATURE.encode()),
 }
 OF_COMBINATIONS = ("outcomes.csv", "envelope_nodes.csv", "envelope_members.csv")
-# Most runs write none of these, so another file of such a name does not stop a run.
+# A run can do without these, so another file of such a name does not stop it.
 _OCCASIONAL = (
+    "report.html",
     "load_factors.csv",
     "buckling_modes.csv",
     "buckling_mode.png",

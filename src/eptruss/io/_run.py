@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,9 @@ from ._actions import acting_steps
 from ._checks import check_job
 from ._pictures import Pictures
 from ._procedures import Solved, most_steps, solve_steps
-from ._result_folder import find_results, set_aside
+from ._report.collect import HistoryReport
+from ._report.page import Heading
+from ._result_folder import RUN_SIGNATURE, find_results, may_write, set_aside
 from ._result_writer import ResultWriter, estimated_bytes
 from ._stages import job_spans
 from ._summary import Report, Summary
@@ -29,17 +32,38 @@ _WATCHED = 20_000  # members from which one step takes long enough to show its i
 _GIGABYTE = 1e9  # a run that may write more says so first
 
 
+class Announced(str):
+    """A note that has been printed already."""
+
+    __slots__ = ()
+
+
 class Output(NamedTuple):
     """What a run writes, and where."""
 
     folder: Path
     source: str | None  # the input, if the folder is named after it; other inputs may lead to the same name
+    title: str  # of the report
+    html: bool
     pictures: bool
     paraview: bool
 
     def available(self, report: Report) -> Output:
         """Without what needs a package that is missing. A note names each such package."""
-        return self._replace(pictures=self.pictures and _installed("matplotlib", "drawing the pictures", report))
+        return self._replace(
+            html=self.html and _installed("plotly", "report.html", report),
+            pictures=self.pictures and _installed("matplotlib", "drawing the pictures", report),
+        )
+
+    def write_html(self, write: Callable[..., None], report: Report, failure: Error | None, mode: object) -> None:
+        """`write` takes the path, the summary, the heading and the buckling `mode`."""
+        if not may_write(path := self.folder / "report.html"):
+            return
+        summary = {key: value for key, value in report.items() if key != "phases"}  # they are not over yet
+        if failure is not None:
+            summary["error"] = str(failure)
+        with phase(report, "report"):
+            write(path, summary, Heading(self.title, RUN_SIGNATURE), mode)
 
     def announce_size(self, truss: Truss, steps: int, report: Report, *, selectable: bool = True) -> None:
         """If so many steps may take over a gigabyte, say so now. They are `selectable` if `--steps` applies."""
@@ -53,7 +77,7 @@ class Output(NamedTuple):
             )
         if self.paraview:
             note += "; --no-paraview saves about a quarter"
-        report["notes"].append(note)
+        report["notes"].append(Announced(note))
         print(f"note: {note}", file=sys.stderr, flush=True)
 
 
@@ -84,6 +108,7 @@ def run_job(
     shown = sys.stderr.isatty() and _installed("tqdm", "the progress bar", report)
     output = output.available(report)
     album = Pictures(job, truss, folder, settings["large_displacements"]) if output.pictures else None
+    html = HistoryReport(truss, job) if output.html else None
 
     def watch(progress: Progress) -> None:
         bar.set_postfix_str(f"iteration {progress.iterations}, residual {progress.residual:.0e}", refresh=False)
@@ -124,6 +149,9 @@ def run_job(
         if album:
             with phase(report, "pictures"):
                 album.add(number, solved)
+        if html:
+            with phase(report, "report"):
+                html.add(number, solved)
         if shown:
             bar.update()
 
@@ -148,6 +176,8 @@ def run_job(
         if album:
             with phase(report, "pictures"):
                 interrupts.allow(album.draw, failure, mode)
+        if html:
+            interrupts.allow(output.write_html, partial(html.write, failure), report, failure, mode)
         with phase(report, "writing"):
             writing.close()
     if failure:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from typing import Any
 
 from .._signals import Interrupts
 from ._cases import LoadCases
 from ._checks import check_cases
 from ._pictures import draw_combinations
+from ._report.collect import write_combinations_report
 from ._result_folder import OF_COMBINATIONS, find_results, set_aside
 from ._results import NO_ENVELOPE, write_combinations
 from ._run import Output, phase
@@ -44,5 +46,8 @@ def run_cases(
     if output.pictures:
         with phase(report, "pictures"):
             interrupts.allow(draw_combinations, cases, folder, settings["large_displacements"], results, mode)
+    if output.html:
+        write = partial(write_combinations_report, truss, results, cases)
+        interrupts.allow(output.write_html, write, report, failure, mode)
     if failure:
         raise failure

@@ -26,7 +26,7 @@ from ._increment import Increment
 from ._kinematics import has_large_displacements
 from ._not_checked import not_checked
 from ._outcomes import status_of
-from ._procedures import Procedures, Solved, most_steps, procedures_of, riks_loads, solved_in
+from ._procedures import Procedures, Solved, loads_at, most_steps, procedures_of, solved_in
 from ._stages import job_spans, span_at
 
 _NO_LOADS = Factor(None, "not computed: the loads are not known")
@@ -101,12 +101,8 @@ class Summary:
         return None if number is None or factor.found is None else (number, factor.found)
 
     def _loads(self, number: int, factor: float | None) -> Floats | None:
-        if (job := self._job) is None:
-            return None
-        if factor is not None:
-            pattern, dead = riks_loads(job)
-            return dead + factor * pattern
-        return np.zeros(self._truss.fixed.shape) if job.loads is None else job.loads[number - 1]
+        unloaded = self._job is not None and self._job.loads is None
+        return np.zeros(self._truss.fixed.shape) if unloaded else loads_at(self._job, number, factor)
 
     def _increment_to(self, number: int, solved: Solved) -> Increment:
         step, before = solved.step, self._last[1] if self._last else None

@@ -17,17 +17,15 @@ from .._cases import LoadCases, totals_job
 from .._extremes import Report
 from .._failure import share_of
 from .._first_yield import FirstYield
-from .._procedures import Solved, procedures_of, riks_loads
+from .._procedures import Solved, loads_at, procedures_of
 from .._stages import job_spans, span_at
 from .._summary_text import summary_rows
 from .curves import Chart, Curves, combination_chart
 from .digest import Digest
-from .page import Page, write_page
+from .page import Heading, Page, write_page
 from .tables import Table, combination_table, governing_members, member_table, reaction_tables
 from .view import LoadsOf, Mode, view_of
 from .words import Words
-
-TITLE = "Truss analysis"
 
 _MOST_MODES = 6  # of failed combinations, or of critical points
 
@@ -40,7 +38,6 @@ class HistoryReport:
         self._digest, self._curves = Digest(truss), Curves(truss, self._words)
         self._modes: list[Mode] = []
         self._first_yield, self._yielded = FirstYield(truss, False, "step"), False
-        self._riks_loads = riks_loads(job) if job is not None and procedures_of(job).riks else None
 
     def add(self, number: int, solved: Solved) -> None:
         """Steps count from 1, and come in order."""
@@ -51,7 +48,7 @@ class HistoryReport:
             yields = not self._yielded and self._first_yield.occurs_in(step)
             self._yielded |= yields
             peaks = self._digest.add(number, solved, "first member at its limit" if yields else "")
-            self._curves.add(number, solved, self._loads(number, solved.factor), peaks, yields)
+            self._curves.add(number, solved, loads_at(self._job, number, solved.factor), peaks, yields)
         for point in solved.points[: _MOST_MODES - len(self._modes)]:
             name = "Mode at the limit point" if point.kind == "limit" else "Buckling mode"
             name += f" in step {number}, load factor {point.factor:.5g}"
@@ -59,37 +56,27 @@ class HistoryReport:
 
     def write(
         self,
+        failure: Error | None,
         path: str | os.PathLike[str],
         report: Report,
-        failure: Error | None,
-        warnings: Sequence[str],
-        *,
-        title: str = TITLE,
+        heading: Heading,
         buckling: tuple[int, Buckling] | None = None,
     ) -> None:
         """`report` is the summary's. `buckling` is a step's number and the linear buckling of its load."""
         failed = self._digest.count + 1
-        modes = _failure_mode(failure, f"step {failed}", report, loads=self._loads(failed, None), **self._stage(failed))
+        modes = _failure_mode(
+            failure, f"step {failed}", report, loads=loads_at(self._job, failed), **self._stage(failed)
+        )
         modes += self._modes
         if buckling is not None:
             modes.append(_buckling_mode(buckling[1], f"step {buckling[0]}", **self._stage(buckling[0])))
         page = _page(
-            self._truss, self._digest, self._words, title=title, report=report, warnings=warnings,
+            self._truss, self._digest, self._words, heading=heading, report=report,
             errors=[] if failure is None else [failure], modes=modes,
-            loads_of=lambda kept: self._loads(kept.number, kept.solved.factor),
+            loads_of=lambda kept: loads_at(self._job, kept.number, kept.solved.factor),
             charts=self._curves.charts(self._digest, report, failure),
         )  # fmt: skip
         write_page(page, path)
-
-    def _loads(self, number: int, factor: float | None) -> Floats | None:
-        """None if they are not known."""
-        job = self._job
-        if job is None or job.loads is None:
-            return None
-        if self._riks_loads is not None and number >= len(job):
-            pattern, dead = self._riks_loads
-            return None if factor is None else dead + factor * pattern
-        return job.loads[number - 1] if number <= len(job) else None
 
     def _stage(self, number: int) -> dict[str, Any]:
         if self._job is None:
@@ -104,9 +91,7 @@ def write_combinations_report(
     cases: LoadCases | None,
     path: str | os.PathLike[str],
     report: Report,
-    warnings: Sequence[str],
-    *,
-    title: str = TITLE,
+    heading: Heading,
     buckling: tuple[str, Buckling] | None = None,
 ) -> None:
     """`cases` tells the loads. `buckling` is a combination's name and the linear buckling of its load."""
@@ -128,7 +113,7 @@ def write_combinations_report(
         modes.append(_buckling_mode(buckling[1], words.place(names.index(buckling[0]) + 1)))
     outcomes = combination_table(results, None if cases is None else cases.combinations, peaks, digest, words)
     page = _page(
-        truss, digest, words, title=title, report=report, warnings=warnings, errors=list(failed.values()),
+        truss, digest, words, heading=heading, report=report, errors=list(failed.values()),
         modes=modes, loads_of=lambda kept: loads(kept.number), charts=combination_chart(peaks, digest, words),
     )  # fmt: skip
     write_page(page._replace(tables={"Combinations": [outcomes], **page.tables}), path)
@@ -160,9 +145,8 @@ def _page(
     digest: Digest,
     words: Words,
     *,
-    title: str,
+    heading: Heading,
     report: Report,
-    warnings: Sequence[str],
     errors: Sequence[Error],
     modes: Sequence[Mode],
     loads_of: LoadsOf,
@@ -176,12 +160,12 @@ def _page(
             "Reactions": reaction_tables(truss, digest, words),
         }
     return Page(
-        title=title,
+        heading=heading,
         units=words.units_sentence(),
         failed=bool(errors),
         summary=summary_rows(report),
         errors=[str(error) for error in errors],
-        warnings=warnings,
+        warnings=report["warnings"],
         view=view_of(truss, digest, words, modes, loads_of, members, bool(report.get("large_displacements"))),
         charts=charts,
         tables=tables,

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from ... import __version__
 from ..._files import replacing
 from ..._optional import optional
-from .._result_folder import SIGNATURE
 from .curves import Chart
 from .packing import packed
 from .tables import Table
@@ -26,10 +25,17 @@ _UNBROKEN = 10  # characters of a cell that stay on one line
 _LONGEST_TEXT = 1_500  # characters of a remark, a row of the summary or the title
 
 
+class Heading(NamedTuple):
+    """The title of a report, and the words at the top of its file that tell what wrote it."""
+
+    title: str
+    signature: str
+
+
 class Page(NamedTuple):
     """`summary` has rows of a label and a text, with the verdict first. `tables` is by the heading of their section."""
 
-    title: str
+    heading: Heading
     units: str
     failed: bool
     summary: Sequence[tuple[str, str]]
@@ -49,10 +55,10 @@ def plotly_script() -> str:
 def write_page(page: Page, path: str | os.PathLike[str]) -> None:
     (_, verdict), *rows = page.summary
     text = Template(_asset("page.html")).substitute(
-        signature=SIGNATURE,
+        signature=page.heading.signature,
         version=__version__,
         date=date.today().isoformat(),
-        title=_text(page.title),
+        title=_text(page.heading.title),
         units=_text(page.units),
         outcome="fails" if page.failed else "doubtful" if verdict.startswith(("DOUBTFUL", "NOT KNOWN")) else "stands",
         verdict=_text(capitalised(verdict)),

@@ -67,7 +67,9 @@ def view_of(
         nodes = _chosen_nodes(truss, digest, members, motions, leading_loads)
         part = _Part(truss, digest, words, members, nodes, axes)
         model = packed(part.model() | {"largeDisplacements": large_displacements})
-        leading = [packed(part.mode(mode)) for mode in modes] + [packed(part.envelope())] * (digest.count > 1)
+        leading = [packed(part.mode(mode)) for mode in modes]
+        if digest.count > 1:
+            leading.append(packed(part.envelope()))
         steps = {each.number: packed(part.step(each, loads)) for each, loads in governing}
         size = sum(map(len, (model, *leading, *steps.values())))
         if size <= _ROOM:

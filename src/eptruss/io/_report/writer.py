@@ -17,8 +17,10 @@ from ...results import History, Step
 from ...truss import Truss
 from .._cases import LoadCases
 from .._procedures import most_steps, solved_in
+from .._result_folder import SIGNATURE
 from .._summary import summarise
-from .collect import TITLE, HistoryReport, write_combinations_report
+from .collect import HistoryReport, write_combinations_report
+from .page import Heading
 
 
 def write_report(
@@ -28,7 +30,7 @@ def write_report(
     *,
     job: Job | LoadCases | None = None,
     loads: ArrayLike | None = None,
-    title: str = TITLE,
+    title: str = "Truss analysis",
     warnings: Iterable[object] = (),
 ) -> None:
     """Write a report as one HTML file, which works offline and prints well.
@@ -58,13 +60,14 @@ def write_report(
     if job is not None and loads is not None:
         raise ModelError("give write_report either the job or the loads, not both")
     texts = list(dict.fromkeys(str(getattr(each, "message", each)) for each in _several(warnings)))
+    heading = Heading(str(title), SIGNATURE)
 
     if isinstance(history, Combinations):
         if loads is not None or not isinstance(job, LoadCases | None):
             raise ModelError("the loads of combinations are given as job=LoadCases(truss, cases, combinations)")
         _require_fit(truss, history.values())
         report = summarise(truss, history, job=job) | {"warnings": texts}
-        write_combinations_report(truss, history, job, path, report, texts, title=str(title))
+        write_combinations_report(truss, history, job, path, report, heading)
         return
 
     steps, failure = _steps_of(history), copy.copy(history) if isinstance(history, Error) else None
@@ -79,7 +82,7 @@ def write_report(
     for number, solved in enumerate(solved_in(steps), 1):
         before_path = was_run and job is not None and number < len(job)
         collected.add(number, solved._replace(factor=None) if before_path else solved)
-    collected.write(path, report, failure, texts, title=str(title))
+    collected.write(failure, path, report, heading)
 
 
 def _several(warnings: Any) -> Iterable[object]:
