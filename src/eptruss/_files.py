@@ -7,6 +7,7 @@ because SMB shares would then refuse to let it be written.
 
 from __future__ import annotations
 
+import io
 import os
 import re
 import secrets
@@ -39,6 +40,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.is_file():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
+
+
+def write_all(file: io.FileIO, data: bytes | memoryview) -> None:
+    """To a file without a buffer. A disk that is filling up takes a part before it refuses."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 def remove_abandoned(target: Path) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._files import replacing
+from ._files import replacing, write_all
 from .errors import ModelError
 
 VERSION = 3
@@ -96,9 +96,7 @@ class Stack:
             self._row_shape = row.shape
         if row.shape != self._row_shape:
             raise ModelError(f"an array of one step has shape {row.shape}, but in the first step {self._row_shape}")
-        rest = row.data.cast("B")
-        while rest:  # a disk that is filling up takes a part before it refuses
-            rest = rest[self._file.write(rest) :]
+        write_all(self._file, row.data.cast("B"))
         self._rows += 1
 
     def truncate(self, rows: int) -> None:

@@ -154,3 +154,24 @@ def test_the_writer_warns_where_calculix_differs(name, tmp_path):
     ours = written(name, tmp_path).run().displacements
     times, theirs = calculix(tmp_path)
     assert (error_of(theirs[times % 1 == 0, :, :2], ours) > 1e-4) == bool(WRITTEN[name][1])
+
+
+@pytest.mark.parametrize("padding", ["", " "])
+def test_plain_lines_of_loads_mean_what_any_others_do(tmp_path, padding):
+    """Without padding, a card's lines are taken all at once."""
+
+    def loads(lines, model=BAR):
+        return read_deck(tmp_path, model + step("", f"*CLOAD\n2, 1, 0.25{padding}\n{lines}")).loads[0]
+
+    assert loads("02,1,+1e0\n2, 3, -.5\n1, 2, 3.").tolist() == [[0, 3, 0], [1.25, 0, -0.5]]
+    assert loads("2, 4, 0")[1].tolist() == [0.25, 0, 0]
+    assert loads("02, 1, 1.", changed(BAR, "*MATERIAL", "*NSET, NSET=02\n1\n*MATERIAL"))[:, 0].tolist() == [1, 0.25]
+    for line, complaint in (
+        ("3, 1, 1.", "node 3 is not defined"),
+        ("2, 4, 1.", "no degree of freedom 4"),
+        ("2, 1, 1e999", "expected a number"),
+        ("2, 1, 1-2", "expected a number"),
+        ("-2, 1, 1.", "no node set -2"),
+    ):
+        with pytest.raises(ept.ModelError, match=f"job.inp:28: .*{complaint}"):
+            loads(line)

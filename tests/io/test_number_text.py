@@ -1,4 +1,4 @@
-"""The compiled formatting of result files gives what Python's own does."""
+"""The compiled formatting and splitting of text give what Python's own do."""
 
 import base64
 
@@ -50,3 +50,16 @@ def test_labels_are_not_read_past_their_end(starts):
 def test_base64(size):
     data = np.random.default_rng(size).bytes(size)
     assert text.base64(data) == base64.b64encode(data)
+
+
+def test_bare_columns_are_those_of_a_plain_split():
+    rows = RANDOM.choice(["1", "12", "-1.5e3", "+.5", "1E"], (200, 3)).tolist()
+    lines = "".join(";".join(row) + "\n" for row in rows).encode()
+    assert text.bare_columns(lines, ord(";"), 3) == [list(column) for column in zip(*rows, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "lines", [b"", b"\n", b"1,2", b"1,\n", b"1,2,3\n", b"1,2\n3\n", b"1,2\n\n", b"1, 2\n", b"1,2\0\n", b"1,nan\n"]
+)
+def test_lines_that_are_not_bare_are_left_to_the_general_reader(lines):
+    assert text.bare_columns(lines, ord(","), 2) is None

@@ -211,3 +211,11 @@ def test_a_table_of_bare_numbers_is_judged_like_any_other(tmp_path, padding):
         loads.write_text(f"{header}1,3,1.5,-2e3{padding}\n{row}\n")
         with pytest.raises(ept.ModelError, match=f"loads.csv:5.*{complaint}"):
             ept.read(tmp_path)
+
+
+def test_columns_that_repeat_their_numbers_are_read_row_by_row(tmp_path):
+    truss = ept.Truss([[0, 0], [2, 0], [1, 1]], [[0, 2], [1, 2]], 1, ept.Material(1e6), [[1, 1], [1, 1], [0, 0]])
+    loads = np.random.default_rng(0).choice([-0.1, 2e-7, 3.0], (500, 3, 2))
+    loads[400:] = np.random.default_rng(1).normal(size=(100, 3, 2))
+    ept.io.write(ept.Job(truss, loads), tmp_path)
+    assert np.array_equal(ept.read(tmp_path).loads, loads)

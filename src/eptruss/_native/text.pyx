@@ -1,13 +1,15 @@
-"""Arrays as the text of result files."""
+"""Arrays as the text of result files, and tables of numbers from the text of input files."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.string cimport memcpy
+from cpython.unicode cimport PyUnicode_DecodeASCII
+from libc.string cimport memcmp, memcpy
 
 from .arrays cimport doubles, indices, truths
 from .digits cimport LONGEST, SPARE, write_double
 
 cdef const char* ALPHABET = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+cdef Py_ssize_t LONGEST_CELL = 32  # characters of a bare number; a longer cell is left to the general reader
 cdef char pairs[4096][2]  # the two letters of base64 for each twelve bits
 
 
@@ -83,3 +85,43 @@ cdef inline void encode(const unsigned char* three, char* four) noexcept nogil:
     cdef unsigned int bits = three[0] << 16 | three[1] << 8 | three[2]
     memcpy(four, pairs[bits >> 12], 2)
     memcpy(four + 2, pairs[bits & 4095], 2)
+
+
+def bare_columns(bytes lines not None, char separator, Py_ssize_t width):
+    """The cells of each column as text, or None unless every line is `width` cells with only a number's characters.
+
+    Every line ends in a line feed. Equal cells are one object: steps, labels and often loads repeat.
+    """
+    cdef const char* cell = lines
+    cdef const char* end = cell + len(lines)
+    cdef const char* above = NULL  # the cell above this one
+    cdef const char* line
+    cdef Py_ssize_t column, size, size_above
+    cdef list cells, columns = [[] for _ in range(width)]
+    cdef dict shared = {}
+    if width < 1 or not lines.endswith(b"\n"):
+        return None
+    while cell < end:
+        line = cell
+        for column in range(width):
+            size, cells = bare_length(cell), columns[column]
+            if not 0 < size <= LONGEST_CELL or cell[size] != (separator if column + 1 < width else c"\n"):
+                return None
+            size_above = 0 if above == NULL else bare_length(above)
+            if size == size_above and memcmp(cell, above, size) == 0:
+                cells.append(cells[len(cells) - 1])
+            else:
+                text = PyUnicode_DecodeASCII(cell, size, NULL)
+                cells.append(shared.setdefault(text, text))
+            cell += size + 1
+            if above != NULL:
+                above += size_above + 1
+        above = line
+    return columns
+
+
+cdef inline Py_ssize_t bare_length(const char* cell) noexcept:
+    cdef Py_ssize_t size = 0
+    while c"0" <= cell[size] <= c"9" or cell[size] in b"+-.eE":
+        size += 1
+    return size

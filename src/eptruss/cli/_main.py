@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import json
 import shutil
 import sys
@@ -23,7 +25,12 @@ _NARROWEST = 60  # columns to which the text is wrapped on a terminal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    """Without `arguments`, this is the process's own command, and the process ends with it."""
+    if arguments is None:
+        # Modules live to the end, so searching them for garbage, now and again at the exit, only takes half a second.
+        gc.freeze()
+        atexit.register(gc.freeze)
+        arguments = sys.argv[1:]
     with Interrupts() as interrupts:
         report, code = _execute(arguments, interrupts)
         if "--json" in arguments:

@@ -76,6 +76,7 @@ class ResultWriter:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._thread.submit(self._history.close)
         self._thread.shutdown()
+        self._files.close()
         if kind is None or not issubclass(kind, OSError):  # or else the first such error is on its way
             self._wait()
 

@@ -1,4 +1,8 @@
-"""The result files that grow with each step: `nodes.csv`, `members.csv` and the meshes of the ParaView series."""
+"""The result files that grow with each step: `nodes.csv`, `members.csv` and the meshes of the ParaView series.
+
+A second thread writes them. It has to win back the GIL after each system call, which slows the solver's thread too.
+So the tables stay open, and no file has a buffer.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays import Floats, Truths
+from .._files import write_all
 from .._native.text import csv_rows
 from ..results import MEMBER_FIELDS, Step
 from ..truss import Truss
@@ -24,23 +29,26 @@ class _Table:
 
     def __init__(self, path: Path, header: Sequence[str], cells: Sequence[str], encoding: str) -> None:
         labels = [cell.encode() for cell in cells]
-        self._path, self._labels = path, b"".join(labels)
+        self._labels = b"".join(labels)
         self._starts = np.cumsum([0, *map(len, labels)], dtype=np.int32)
         self._kept = self._size = path.write_bytes((",".join(header) + "\n").encode(encoding))
+        self._file = path.open("ab", buffering=0)
 
     def append(self, key: bytes, numbers: Floats, flags: Truths | None = None) -> None:
-        with self._path.open("ab") as file:
-            for first in range(0, len(numbers), _ROWS):
-                rows, starts = slice(first, first + _ROWS), self._starts[first : first + _ROWS + 1]
-                text = csv_rows(key, self._labels, starts, numbers[rows], None if flags is None else flags[rows])
-                self._size += file.write(text)
+        for first in range(0, len(numbers), _ROWS):
+            rows, starts = slice(first, first + _ROWS), self._starts[first : first + _ROWS + 1]
+            text = csv_rows(key, self._labels, starts, numbers[rows], None if flags is None else flags[rows])
+            write_all(self._file, text)
+            self._size += len(text)
 
     def commit(self) -> None:
         self._kept = self._size
 
     def roll_back(self) -> None:
-        with self._path.open("rb+") as file:
-            self._size = file.truncate(self._kept)
+        self._size = self._file.truncate(self._kept)
+
+    def close(self) -> None:
+        self._file.close()
 
 
 class StepFiles:
@@ -86,10 +94,16 @@ class StepFiles:
         self._nodes.commit()
         self._members.commit()
 
+    def close(self) -> None:
+        self._nodes.close()
+        self._members.close()
+
 
 def _write_mesh(path: Path, mesh: bytes) -> None:
     try:
-        path.write_bytes(mesh)
+        file = path.open("wb", buffering=0)
     except FileNotFoundError:  # the first step makes the folder
         path.parent.mkdir()
-        path.write_bytes(mesh)
+        file = path.open("wb", buffering=0)
+    with file:
+        write_all(file, mesh)

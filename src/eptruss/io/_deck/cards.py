@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..._arrays import Floats
+from ..._native.text import bare_columns
 from ...errors import ModelError
 from .._text import MAX_PROBLEMS, Problems
 
@@ -195,6 +196,11 @@ class Card:
             pass
         rows = each(lambda row: [row.number(j, None if j < required else 0) for j in range(width)], self.rows(width))
         return np.array(rows, float).reshape(-1, width)
+
+    def bare_columns(self, width: int) -> list[list[str]] | None:
+        """The fields by column, if every line is just so many, and they have only the characters of numbers."""
+        text = "".join(text.strip("\n") + "\n" for _, _, text in self.blocks)
+        return bare_columns(text.encode(errors="replace").replace(b", ", b","), ord(","), width)
 
     def place_of(self, index: int) -> str:
         """Where a row is."""

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from ..._arrays import Floats, Truths
 from .cards import Card, Fault, Faults, Findings, Row, each, name_of, refuse
 from .limits import MOST_NAMED_AT_ONCE, Limits, Quota
-from .scope import GROUP_COST, KINDS, SPRING_NODES, Group, Scope, Whole, cost_of, own_groups
+from .scope import GROUP_COST, KINDS, LONGEST_LABEL, SPRING_NODES, Group, Scope, Whole, cost_of, own_groups
 
 # A label or a set, where it was named, and the instance whose scope that is.
 Request = tuple[str, str, str]
@@ -236,6 +236,15 @@ class Mesh:
         result = np.full(labels.shape, -1)
         result[found] = index[at[found]]
         return result
+
+    def labelled_nodes(self, names: list[str]) -> Whole | None:
+        """The index of each, if all are labels of nodes. `select` takes any name, and says what is wrong with it."""
+        if not "".join(names).isdecimal() or max(map(len, names)) > LONGEST_LABEL:
+            return None
+        if not self.instances[""].sets["node"].keys().isdisjoint(names):
+            return None
+        indices = self._find("node", "", np.fromiter(map(int, names), np.int64, len(names)))
+        return indices if (indices >= 0).all() else None
 
     def select(self, kind: str, requests: Sequence[Request], distinct: bool = False) -> tuple[Whole, Whole]:
         """Pairs of a request's number and an index that it names, each once and in order, as two arrays.

@@ -15,6 +15,7 @@ Group = tuple[str, Whole | list[int] | range, str]
 KINDS = {"node": "NSET", "element": "ELSET"}
 # What a group of labels, a section and an instance cost in memory and time, counted in labels.
 GROUP_COST, _SECTION_COST, _INSTANCE_COST = 5, 50, 200
+LONGEST_LABEL = 15  # digits, which a float holds exactly
 SPRING_NODES = {"SPRING1": 1, "SPRINGA": 2}
 
 
@@ -59,7 +60,7 @@ def _reading(card: Card) -> int:
 def own_groups(scope: Scope, kind: str, name: str, place: str) -> list[Group] | None:
     if name in scope.sets[kind]:
         return scope.sets[kind][name]
-    return [("", [int(name)], place)] if name.isdecimal() and len(name) < 16 else None
+    return [("", [int(name)], place)] if name.isdecimal() and len(name) <= LONGEST_LABEL else None
 
 
 def cost_of(groups: list[Group]) -> int:

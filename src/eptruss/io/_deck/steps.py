@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import Truths
+from ..._arrays import Floats, Truths
 from .._parts import Combinations
 from .._procedures import Buckle, Procedures, Riks
 from .cards import Card, Fault, Findings, Row, each, name_of, refuse
@@ -16,6 +16,7 @@ from .limits import Limits
 from .mesh import Mesh
 from .perturbation import Perturbation
 from .prestress import Prestress
+from .scope import Whole
 from .stability import Geometry, read_riks
 from .stages import Stages
 from .timeline import Amplitude, Channel, Terms, combined
@@ -25,6 +26,7 @@ _IN_STEPS = ("STATIC", "BUCKLE", "ENDSTEP", "CLOAD", "DLOAD", "TEMPERATURE", "MO
 KEYWORDS = ("AMPLITUDE", "INITIALCONDITIONS", "STEP", "BOUNDARY", *_IN_STEPS)
 NAMED_SUPPORTS = {"ENCASTRE": (1, 2, 3), "PINNED": (1, 2, 3), "XSYMM": (1,), "YSYMM": (2,), "ZSYMM": (3,)}
 NAMED_SUPPORTS |= {"XASYMM": (2, 3), "YASYMM": (1, 3), "ZASYMM": (1, 2)}
+_CLASH = "two loads on one degree of freedom in one step must have the same amplitude"
 
 
 def check_step(card: Card) -> None:
@@ -49,6 +51,23 @@ def _doubts(keyword: str, sudden: bool, ramps: bool, drops: bool, drops_amplitud
         yield f"AMPLITUDE=STEP meets a *{keyword} that OP=NEW removes, {advice}"
     if drops_amplitude:
         yield f"OP=NEW removes a *{keyword} with an amplitude in total time, {advice}"
+
+
+def _plain_loads(card: Card, mesh: Mesh) -> tuple[Whole, Floats] | None:
+    """Each line's entry and value, if all are a node's label, an axis and a number. Programs write millions of such."""
+    if (columns := card.bare_columns(3)) is None:
+        return None
+    labels, freedoms, magnitudes = columns
+    axis_of = {str(axis + 1): axis for axis in range(mesh.dim)}
+    try:
+        axes = np.fromiter(map(axis_of.__getitem__, freedoms), np.int64, len(freedoms))
+        value_of = {text: float(text) for text in set(magnitudes)}
+    except (KeyError, ValueError):
+        return None
+    values = np.fromiter(map(value_of.__getitem__, magnitudes), float, len(magnitudes))
+    if (nodes := mesh.labelled_nodes(labels)) is None or not np.isfinite(values).all():
+        return None
+    return nodes * mesh.dim + axes, values
 
 
 class Steps:
@@ -241,6 +260,9 @@ class Steps:
     def _prescribe(self, card: Card) -> None:
         aside = self._procedure if isinstance(self._procedure, Perturbation) else None
         channel, amplitude = (aside.channel(card), None) if aside else self._static_channel(card)
+        if card.name == "CLOAD" and (loads := _plain_loads(card, self._mesh)):
+            refuse((card.place_of(row), _CLASH) for row in channel.give(*loads, amplitude))
+            return
         rows = card.rows({"BOUNDARY": 4, "CLOAD": 3, "DLOAD": 6, "TEMPERATURE": 2}[card.name])
         for batch in self._mesh.batches("element" if card.name == "DLOAD" else "node", rows):
             self._give(card, batch, channel, amplitude)
@@ -278,8 +300,7 @@ class Steps:
             self.stages.give(entries, None if "FIXED" in card.parameters else values, amplitude)
             return
         clashes = channel.give(entries, values, amplitude)
-        message = "two loads on one degree of freedom in one step must have the same amplitude"
-        refuse((rows[j].place, message) for j in np.unique(which[pair[clashes]]))
+        refuse((rows[j].place, _CLASH) for j in np.unique(which[pair[clashes]]))
 
     def _components(self, keyword: str, row: Row) -> list[float]:
         """What a line gives each component of its nodes, with NaN for nothing."""

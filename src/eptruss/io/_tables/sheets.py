@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
     separator: str | None
     typed: set[str] | None
     line_text: Callable[[int], str] | None  # a file's line as it is written
-    plain_cells: Callable[[int, int], list[str] | None] | None = None  # see `sources._plain_cells`
+    plain_columns: Callable[[int, int], list[list[str]] | None] | None = None  # see `sources._plain_columns`
 
 
 class Body:
@@ -146,13 +146,13 @@ class Body:
 
     def _read_plain(self, sheet: Sheet, line: int) -> bool:
         """Take all rows from that line on at once, if they hold only numbers and so none needs judging."""
-        titles, width = self._titles, len(self._titles)
-        if sheet.plain_cells is None or self._suspects or not all(titles):
+        titles = self._titles
+        if sheet.plain_columns is None or self._suspects or not all(titles):
             return False
-        if (cells := sheet.plain_cells(line, width)) is None:
+        if (columns := sheet.plain_columns(line, len(titles))) is None:
             return False
-        self.lines = list(range(line, line + len(cells) // width))
-        self.columns = [(titles[j], cells[j::width]) for j in self._kept()]
+        self.lines = list(range(line, line + len(columns[0])))
+        self.columns = [(titles[j], columns[j]) for j in self._kept()]
         return True
 
     def _read(self, rows: Iterator[Row], header: list[str]) -> None:

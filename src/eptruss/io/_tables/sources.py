@@ -11,6 +11,7 @@ from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 
+from ..._native.text import bare_columns
 from ...errors import ModelError
 from .._text import Problems, read_text
 from .headers import find_header
@@ -25,7 +26,6 @@ from .workbook import read_workbook
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _OTHER_SUFFIXES = ("", ".txt", ".dat", ".tab", *_SPREADSHEETS)
 _SEPARATORS = ",;\t|"
-_BARE_NUMBER = "[-+.0-9eE]{1,32}+"
 # So much of an unknown table is searched for a known one's header.
 _GLANCE_ROWS, _GLANCE_CELLS, _GLANCE_BYTES = 10, 100, 4096
 _MAX_FILE_BYTES = 1_000_000_000  # a million members take about 40 MB
@@ -128,22 +128,19 @@ def _read_csv(name: str, path: Path, encoding: str | None) -> Sheet:
             raise ModelError(f"{path}:{line}: {cause}") from None
 
     all_lines = cache(lambda: body.split("\n"))
-    plain_cells = partial(_plain_cells, text, separator)
-    return Sheet(str(path), rows(), separator, None, lambda line: all_lines()[line - start - 1], plain_cells)
+    plain_columns = partial(_plain_columns, text, separator)
+    return Sheet(str(path), rows(), separator, None, lambda line: all_lines()[line - start - 1], plain_columns)
 
 
-def _plain_cells(text: str, separator: str, line: int, width: int) -> list[str] | None:
-    """The cells from that line to the end, row after row, if each line is `width` bare numbers."""
-    rest = text.split("\n", line - 1)[-1].rstrip("\n")
-    row = re.escape(separator).join([_BARE_NUMBER] * width)
-    if not re.fullmatch(rf"{row}(?:\n{row})*+", rest):
-        return None
-    cells: list[str] = []
-    for block in _blocks(rest):
-        found = block.rstrip("\n").replace("\n", separator).split(separator)
-        shared: dict[str, str] = {}
-        cells += map(shared.setdefault, found, found)  # steps, labels and often loads repeat, and then take no memory
-    return cells
+def _plain_columns(text: str, separator: str, line: int, width: int) -> list[list[str]] | None:
+    """The cells of each column from that line to the end, if each line is `width` bare numbers."""
+    start = 0
+    for _ in range(line - 1):
+        start = text.index("\n", start) + 1
+    lines = text[start:].encode(errors="replace")
+    if not lines.endswith(b"\n") or lines.endswith(b"\n\n"):
+        lines = lines.rstrip(b"\n") + b"\n"
+    return bare_columns(lines, ord(separator), width)
 
 
 def _require_modest(path: Path) -> None:
@@ -162,17 +159,11 @@ def _require_modest(path: Path) -> None:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """A block at a time, since `StringIO` takes four bytes a character."""
-    for block in _blocks(text):
-        yield from io.StringIO(block)
-
-
-def _blocks(text: str) -> Iterator[str]:
-    """Of whole lines."""
+    """A block of whole lines at a time, since `StringIO` takes four bytes a character."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        yield text[start:end]
+        yield from io.StringIO(text[start:end])
         start = end
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
+from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -19,6 +20,7 @@ from .sheets import Body, Sheet, brief
 from .splits import Splits
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction, or a thousand?
+_SAMPLE = 1000  # cells that tell whether a column repeats itself
 
 
 class Table:
@@ -59,13 +61,14 @@ class Table:
     def _survey(self, column: str) -> None:
         """Report the cells that have no value, and note the decimal marks."""
         cells = self.columns[column]
-        text = "".join(cells)
+        distinct = _distinct(cells)
+        text = "".join(distinct)
         if FAULT in text:
             for row, cell in enumerate(cells):
                 if cell.startswith(FAULT):
                     self.report(row, f"{column} {cell[1:]}")
         if column not in LABELS and self._typed != set():
-            written = cells if self._typed is None else self._typed.intersection(cells)
+            written = distinct if self._typed is None else self._typed.intersection(distinct)
             for mark in ".,":
                 if mark in text and any(
                     mark in c and NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c) for c in written
@@ -129,12 +132,13 @@ class Table:
         cells = self.columns.get(column)
         if cells is None:
             return np.full(len(self), blank, float)
-        text = "".join(cells)
+        distinct = _distinct(cells)
+        text = "".join(distinct)
         if "_" not in text and ("." not in text or self._is_decimal(".") or self._typed == set()):
             try:
-                values = np.array(cells, float)
+                values = np.array(distinct, float)
                 if np.isfinite(values).all():
-                    return values
+                    return values if distinct is cells else _looked_up(cells, dict(zip(distinct, values, strict=True)))
             except ValueError:
                 pass
         parsed = {cell: self._number(cell, blank, infinite) for cell in set(cells)}
@@ -143,7 +147,7 @@ class Table:
                 if isinstance(parsed[cell], str):
                     self.report(row, f"{column} {parsed[cell]}")
             parsed = {cell: np.nan if isinstance(value, str) else value for cell, value in parsed.items()}
-        return np.array([parsed[cell] for cell in cells], float)
+        return _looked_up(cells, parsed)
 
     def _is_decimal(self, mark: str) -> bool:
         return (self.decimal_marks or ({"."} if self.separator == "," else set())) == {mark}
@@ -159,3 +163,13 @@ class Table:
             return f"is {cell!r}, which may be a fraction or thousands: write {cell}0 or {cell.replace(mark, '')}"
         value = float(re.sub("[dD]", "e", cell).replace(",", ".").replace("∞", "inf"))
         return value if infinite or math.isfinite(value) else f"is {cell!r}, but must be finite"
+
+
+def _distinct(cells: list[str]) -> list[str]:
+    """Without the repeats, if there are enough of them to be worth the search; or else the list itself."""
+    sample = cells[:_SAMPLE]
+    return list(set(cells)) if 2 * len(set(sample)) < len(sample) else cells
+
+
+def _looked_up(cells: list[str], values: Mapping[str, float | str]) -> Floats:
+    return np.fromiter(map(values.__getitem__, cells), float, len(cells))
