@@ -19,6 +19,7 @@ from scipy.optimize import linprog
 from support import METHODS, ROOT, assert_close, truss_of
 
 import eptruss as ept
+from eptruss.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -127,6 +128,21 @@ def test_a_loss_brings_the_roof_down_unless_the_others_can_balance_the_load():
     assert 0 < len(expected) < len(B)
     shares = {member: member_loss.share_shed(error) for member, error in member_loss.main(3)[1].items()}
     assert shares == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_readme_tells_the_truth_of_its_bridge(tmp_path, capsys):
+    """The collapse load is by statics: the struts on the middle support and T2-T3 are at their Euler loads."""
+    readme, bridge = (ROOT / "README.md").read_text(), ROOT / "examples/bridge"
+    assert main(["run", str(bridge), "--out", str(tmp_path), "--no-pictures", "--no-report"]) == 0
+    assert set(re.findall(r"```text\n(.*?)```", readme, re.DOTALL)[0].splitlines()) < set(
+        capsys.readouterr().out.splitlines()
+    )
+    rigidity, depth, strut = np.pi**2 * 210e6 * 1700e-8, 4, np.hypot(2.5, 4)
+    shear, moment = rigidity / strut**2 * depth / strut, rigidity / 5**2 * depth
+    factor = (moment + 10 * shear) / 35 / 500  # the moment at B2 is 10 (4 P - shear) - 5 P
+    assert main(["limit", str(bridge)]) == 0
+    assert f"collapses at {factor:.5g} times" in capsys.readouterr().out
+    assert f"collapses at {factor:.5g} times" in readme
 
 
 @pytest.mark.slow

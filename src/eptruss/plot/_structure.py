@@ -210,7 +210,8 @@ def _wordings(truss: Truss, field: Field | None, active: np.ndarray) -> list[lis
     wordings = [[name] for name in _names(truss.member_labels, len(active))]
     if field is not None and field.sized and field.values[active].any():
         values = _without_round_off(field.values * active)
-        for member in np.flatnonzero(active).tolist():
+        sparse = field.remarks is None and 2 * np.count_nonzero(values) < np.count_nonzero(active)
+        for member in np.flatnonzero(values if sparse else active).tolist():  # many zeros would hide the few others
             (name,) = choices = wordings[member]
             choices.insert(0, f"{name}: {number(values[member], 3)}")
             if field.remarks is not None:
