@@ -64,6 +64,12 @@ def test_a_lost_member_does_not_count_in_the_colours_of_a_mechanism():
     assert bar_of(ax)[1] == pytest.approx((-(0.5**0.5), 0.5**0.5))
 
 
+def test_a_free_motion_is_not_coloured_by_the_rounding_of_coordinates():
+    truss = ept.Truss([[0, 0], [1, 1e-7], [2, 0]], [[0, 1], [1, 2]], 1, ept.Material(1), [[1, 1], [0, 0], [1, 1]])
+    assert len(ept.plot.mechanism(truss, [[0, 0], [0, 1], [0, 0]]).figure.axes) == 1
+    assert bar_of(ept.plot.mechanism(truss, [[0, 0], [1e-3, 1], [0, 0]]))[1][1] == pytest.approx(1e-3, rel=1e-3)
+
+
 def test_a_traced_mode_shows_the_supports_of_its_step():
     analysis = large(truss := arch(0.1, sway=True))
     analysis.change(fixed=arch(0.1).fixed)

@@ -110,7 +110,7 @@ def test_what_the_factors_leave_out_qualifies_the_verdict(ask):
 
 def test_a_mechanism(ask):
     cable = changed(ARCH, "2, 0., 0.1", "2, 0., 0.")
-    code, report, rows = ask("limit", cable + step(1))
+    code, report, rows = ask("limit", cable + step(1) + step(2))
     assert (code, report["limit_factor"]["value"], report["error"][:8]) == (4, 0, "step 1: ")
     assert rows["verdict"] == "DOES NOT STAND: it is a mechanism in step 1"
     assert ask("limit", cable + step(1, options=", NLGEOM"))[2]["verdict"].startswith("DOUBTFUL")

@@ -290,3 +290,10 @@ def test_the_steps_are_not_kept():
         summary.add(number, Solved(result))
         held.append(weakref.ref(result))
     assert sum(each() is not None for each in held) <= 3
+
+
+@pytest.mark.parametrize(("strength", "ending"), [(300, "sooner, at 25%"), (50, "12.5% of the load of step 1")])
+def test_the_verdict_on_a_collapse_tells_of_buckling_that_comes_first(ask, strength, ending):
+    """The prop holds the post upright up to a load of 100."""
+    deck = changed(COLUMN, "*DENSITY", f"*PLASTIC\n{strength / 1e-2}, 0.\n*DENSITY") + step(400)
+    assert ask("run", deck)[2]["verdict"].endswith(ending)

@@ -67,7 +67,7 @@ def find_limits(job: Job | LoadCases, wanted: Callable[[int], bool] | None, repo
         for load, sizes in groups:
             factors, error = _factors(structure, load)
             found += [(index, _scaled(factors, size)) for index, size in sizes.items()]
-            errors += [] if error is None else [(load.index, error)]
+            errors += [] if error is None else [(min(sizes), error)]
     if not found:
         raise ModelError(
             f"there is no load to scale: no {'chosen ' * (wanted is not None)}{key} has one along a free direction. "

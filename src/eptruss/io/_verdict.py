@@ -27,13 +27,13 @@ def _of_failed_combinations(report: Report) -> str:
     proved = any(each["status"] in ("collapse", "instability", "mechanism") for each in failed)
     heading = "DOES NOT STAND" if proved else "NOT KNOWN"
     text = f"{heading}: {len(failed):,} of {count(report['combinations'], 'combination')} failed"
-    return f"{text}; it {_gives_way(report['failures'][0])}" if report.get("failures") else text
+    return f"{text}; it {_gives_way(report['failures'][0])}{_sooner(report)}" if report.get("failures") else text
 
 
 def _of_failure(report: Report) -> str:
     status, solved = report["status"], report.get("steps_solved", 0)
     if report.get("failures"):
-        return f"DOES NOT STAND: it {_gives_way(report['failures'][0])}"
+        return f"DOES NOT STAND: it {_gives_way(report['failures'][0])}{_sooner(report)}"
     if status in ("collapse", "instability"):
         return f"DOES NOT STAND: {status} in step {solved + 1}"
     if status == "mechanism":
@@ -54,6 +54,16 @@ def _gives_way(failure: Report) -> str:
     if failure["of_load"] is not None and not failure["releases"] and ratio(failure["of_load"]) != "1":
         return f"{text} {percent(failure['of_load'], digits)} of the load of {place}"
     return f"{text} {percent(failure['share'], digits)} of the way through {place}"
+
+
+def _sooner(report: Report) -> str:
+    """If buckling, which small displacements leave out, would come before the collapse."""
+    failure, buckling = report["failures"][0], report.get("buckling_factor") or {}
+    if report["large_displacements"] or "buckle_steps" in report or None in (buckling.get("value"), failure["of_load"]):
+        return ""
+    if place_of(buckling) != place_of(failure) or buckling["value"] >= failure["of_load"]:
+        return ""
+    return f"; by linear theory it buckles as a whole sooner, at {percent(buckling['value'])}"
 
 
 def _doubt(report: Report) -> str | None:

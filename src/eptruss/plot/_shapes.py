@@ -22,6 +22,8 @@ from ._words import capitalised, number, stress_scale, unit_of
 
 _QUANTITIES = {field: name for name, field in MEMBER_FIELDS.items()} | {"utilisation": "utilisation"}
 _SIDES = {"extreme": "Extreme", "low": "Least", "high": "Greatest"}  # with their words in a title
+_DISTORTION = 0.5  # of a member: a mode is drawn twice as large as displacements are, unless its ends then part by more
+_UNSTRAINED = 1e-5  # of the relative motion of members' ends: elongations that come from rounded coordinates
 
 
 def model(
@@ -243,9 +245,13 @@ def _shape_of(
 ) -> Any:
     """A motion that has no size of its own."""
     motion = _motion(truss, motion)
-    elongations = np.round(describe(truss).problem.compatibility() @ motion.ravel() / (np.abs(motion).max() or 1), 9)
+    drawn = _magnification(truss, motion) * motion
+    motion = motion / (np.abs(motion).max() or 1)
+    elongations = np.round(describe(truss).problem.compatibility() @ motion.ravel(), 9)
+    if np.abs(elongations).max() < _UNSTRAINED * _relative(truss, motion).max():
+        elongations[:] = 0
     field = Field(elongations, "elongation, for a largest motion of 1", sized=False)
-    drawn = 2 * _magnification(truss, motion) * motion
+    drawn *= 2 if (2 * _relative(truss, drawn) <= _DISTORTION * truss.lengths).all() else 1
     return draw_structure(truss, Scene(title, stage, drawn, field, _loads(truss, loads), labels), ax)
 
 
@@ -265,6 +271,11 @@ def _loads(truss: Truss, loads: ArrayLike | None) -> Floats | None:
 
 def _stage(truss: Truss, active: ArrayLike | None, fixed: ArrayLike | None) -> Stage:
     return _described(truss).stage(UNCHANGED, active, fixed)
+
+
+def _relative(truss: Truss, motion: Floats) -> Floats:
+    """How far each member's second end moves from its first."""
+    return np.asarray(np.linalg.norm(motion[truss.members[:, 1]] - motion[truss.members[:, 0]], axis=1))
 
 
 def _magnification(truss: Truss, motion: Floats) -> float:
