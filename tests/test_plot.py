@@ -309,3 +309,15 @@ def test_bad_arguments_are_refused():
     ]:
         with pytest.raises(ept.ModelError, match=message):
             call()
+
+
+def test_tension_does_not_paint_over_the_compression_in_a_dense_lattice():
+    """Under a uniaxial load, a third of an octet's members are in tension, and the others are compressed as much."""
+    truss = ept.gallery.octet(16)
+    squeezed = np.outer(truss.nodes[:, 2], [0, 0, -1e-4]) + 1e-4 / 3 * truss.nodes * [1, 1, 0]
+    step = ept.solve(truss.replace(fixed=np.ones(truss.nodes.shape, bool)), displacements=squeezed)
+    figure = ept.plot.deformed(truss, step).figure
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba()).astype(int)
+    rows, columns = (slice(2 * size // 5, size // 2) for size in pixels.shape[:2])
+    assert np.mean(pixels[rows, columns, 2] > pixels[rows, columns, 0]) > 0.2

@@ -21,6 +21,7 @@ from ._words import number, shortened, unit_of, with_unit
 _DIVERGING = ("#08408c", "#4a98d4", "#b0b0b0", "#ee8247", "#a50f15")  # grey, not white, so that no member vanishes
 _PLAIN = "#55626e"  # of members that show no value
 _SHADES, _LAYERS = 21, 2  # of colour, and of depth in 3-D. Each shade in each layer is a line, and lines are dear.
+_LAYER_MEMBERS = 5_000  # more would make a layer opaque, and its tension would hide all its compression
 _PLAIN_LAYERS = 4
 _BATCH = 20_000  # members in one line; Matplotlib's renderer overflows on far more
 _SMALL = 60  # members, which still have room for labels
@@ -178,7 +179,8 @@ def _draw_coloured(page: Page, lines: Floats, values: Floats, colours: Colours, 
     shades = np.minimum(np.asarray(colours.key.norm(values)) * _SHADES, _SHADES - 1).astype(int)
     middles = colours.key.norm.inverse((np.arange(_SHADES) + 0.5) / _SHADES)
     tiers = np.rint(3 * np.abs(middles) / colours.key.norm.vmax).astype(int)[shades]
-    for group in _groups((tiers * _LAYERS + _layers(page, lines, _LAYERS)) * _SHADES + shades):
+    layers = max(_LAYERS, len(lines) // _LAYER_MEMBERS)
+    for group in _groups((tiers * layers + _layers(page, lines, layers)) * _SHADES + shades):
         tier, colour = tiers[group[0]], colours.key.cmap(shades[group[0]])
         stressed = max(width * (0.7 + 0.1 * tier), 0.4 * tier)  # a hairline would have no colour
         style = {"linewidth": stressed, "zorder": 2 + tier / 10, "solid_capstyle": "round"}
