@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -95,3 +95,12 @@ def totals_job(cases: LoadCases) -> Job:
             factors[row, columns[case]] = factor
     patterns = sp.csr_array(np.reshape(list(cases.cases.values()), (len(columns), cases.model.fixed.size)))
     return Job(cases.model, _parts.Combinations(factors, patterns, cases.model.fixed.shape))
+
+
+def combined_loads(cases: LoadCases | None) -> Callable[[Any], Floats | None]:
+    """What gives a combination's loads from its name. Without `cases` they are not known, and it gives None."""
+    if cases is None:
+        return lambda _: None
+    loads, indices = totals_job(cases).loads, {name: index for index, name in enumerate(cases.combinations)}
+    assert loads is not None
+    return lambda name: loads[indices[name]]

@@ -25,7 +25,7 @@ from ..plot._words import shortened
 from ..results import CriticalPoint, Step
 from ..stability import Buckling
 from ..truss import Truss
-from ._cases import LoadCases
+from ._cases import LoadCases, combined_loads
 from ._curve_record import CurveRecord
 from ._procedures import Solved, loads_at, procedures_of, riks_loads
 from ._result_folder import SIGNATURE, may_write
@@ -94,11 +94,7 @@ def draw_combinations(
     truss = cases.model
     album = _Album(truss, folder, large_displacements)
     headings = {name: f"Combination {shortened(name)}" for name in results}
-
-    def loads(name: str) -> Floats:
-        parts = (factor * cases.cases[case] for case, factor in cases.combinations[name].items())
-        return sum(parts, np.zeros(truss.nodes.shape))
-
+    loads = combined_loads(cases)
     for kind in (CollapseError | MechanismError, InstabilityError):
         for name, error in [(name, result) for name, result in results.items() if isinstance(result, kind)][:1]:
             album.failure(headings[name], error, loads=loads(name))

@@ -27,6 +27,7 @@ from ._result_folder import RUN_SIGNATURE, find_results, may_write, set_aside
 from ._result_writer import ResultWriter, estimated_bytes
 from ._stages import job_spans
 from ._summary import Report, Summary
+from ._wording import count
 
 _WATCHED = 20_000  # members from which one step takes long enough to show its iterations
 _GIGABYTE = 1e9  # a run that may write more says so first
@@ -55,13 +56,11 @@ class Output(NamedTuple):
             pictures=self.pictures and _installed("matplotlib", "drawing the pictures", report),
         )
 
-    def write_html(self, write: Callable[..., None], report: Report, failure: Error | None, mode: object) -> None:
+    def write_html(self, write: Callable[..., None], report: Report, mode: object) -> None:
         """`write` takes the path, the summary, the heading and the buckling `mode`."""
         if not may_write(path := self.folder / "report.html"):
             return
         summary = {key: value for key, value in report.items() if key != "phases"}  # they are not over yet
-        if failure is not None:
-            summary["error"] = str(failure)
         with phase(report, "report"):
             write(path, summary, Heading(self.title, RUN_SIGNATURE), mode)
 
@@ -72,9 +71,7 @@ class Output(NamedTuple):
             return
         note = f"the results may take about {size / _GIGABYTE:,.1f} GB"
         if selectable:
-            note += (
-                f" for {steps:,} step{'s' * (steps != 1)}; --steps writes fewer, as in --steps every:10 or --steps last"
-            )
+            note += f" for {count(steps, 'step')}; --steps writes fewer, as in --steps every:10 or --steps last"
         if self.paraview:
             note += "; --no-paraview saves about a quarter"
         report["notes"].append(Announced(note))
@@ -161,8 +158,8 @@ def run_job(
         try:
             _write_steps(solve_steps(job, analysis, solve), observe, wanted, writer, report)
         except Error as error:
-            count = report["steps_solved"]  # the command counts from 1
-            error.args = (f"step {count + 1}: " + str(error).removeprefix(f"step {count}: "),)
+            index = report["steps_solved"]  # the command counts from 1
+            error.args = (f"step {index + 1}: " + str(error).removeprefix(f"step {index}: "),)
             failure = error
             summary.fail(error)
         finally:
@@ -177,7 +174,7 @@ def run_job(
             with phase(report, "pictures"):
                 interrupts.allow(album.draw, failure, mode)
         if html:
-            interrupts.allow(output.write_html, partial(html.write, failure), report, failure, mode)
+            interrupts.allow(output.write_html, partial(html.write, failure), report, mode)
         with phase(report, "writing"):
             writing.close()
     if failure:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from functools import partial
 from typing import Any
 
@@ -23,12 +22,11 @@ def run_cases(
     """An earlier run's results stay until every combination has been tried. Raises for the first that failed."""
     truss, folder, output = cases.model, output.folder, output.available(report)
     find_results(folder, OF_COMBINATIONS)
-    start = time.perf_counter()
     with phase(report, "checking"):
         interrupts.allow(check_cases, cases)
     with phase(report, "solving"):
         results = interrupts.allow(cases.run, **settings)
-    report["seconds"] = time.perf_counter() - start
+    report["seconds"] = report["phases"]["checking"] + report["phases"]["solving"]
     with phase(report, "summary"):
         failure = add_combinations(truss, results, cases, report)
 
@@ -48,6 +46,6 @@ def run_cases(
             interrupts.allow(draw_combinations, cases, folder, settings["large_displacements"], results, mode)
     if output.html:
         write = partial(write_combinations_report, truss, results, cases)
-        interrupts.allow(output.write_html, write, report, failure, mode)
+        interrupts.allow(output.write_html, write, report, mode)
     if failure:
         raise failure

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..stability import Buckling
 from ..truss import Truss
 from ._actions import totals_of
 from ._buckling_factor import Factor, StepsFactor, combinations_factor
-from ._cases import LoadCases, totals_job
+from ._cases import LoadCases, combined_loads
 from ._extremes import Extremes, Report
 from ._failure import Failure, failure_entry, share_of
 from ._first_yield import FirstYield, smooth_members
@@ -148,7 +148,7 @@ def add_combinations(truss: Truss, results: Combinations, cases: LoadCases | Non
     """Add the figures that the results hold. Returns `failure_of` those that failed."""
     failed = {name: result for name, result in results.items() if isinstance(result, Error)}
     report["combinations_solved"] = len(results) - len(failed)
-    extremes, loads_of = Extremes(truss, report, "combination"), _combined_loads(cases)
+    extremes, loads_of = Extremes(truss, report, "combination"), combined_loads(cases)
     for name, result in results.items():
         if isinstance(result, Step):
             extremes.add(str(name), result, loads_of(name))
@@ -159,7 +159,7 @@ def conclude_combinations(
     truss: Truss, results: Combinations, cases: LoadCases | None, report: Report
 ) -> tuple[str, Buckling] | None:
     """Add all that takes an analysis of its own. If there is a buckling mode, return it with the combination's name."""
-    large, active, loads_of = report["large_displacements"], np.ones(len(truss.members), bool), _combined_loads(cases)
+    large, active, loads_of = report["large_displacements"], np.ones(len(truss.members), bool), combined_loads(cases)
     first_yield = FirstYield(truss, large, "combination")
 
     def increment(name: Any) -> Increment:
@@ -181,15 +181,6 @@ def conclude_combinations(
     governing, factor = (None, _NO_LOADS) if cases is None else combinations_factor(cases, results)
     report["buckling_factor"] = factor.entry("combination", governing)
     return None if governing is None or factor.found is None else (governing, factor.found)
-
-
-def _combined_loads(cases: LoadCases | None) -> Callable[[Any], Floats | None]:
-    """What gives a combination's loads from its name."""
-    if cases is None:
-        return lambda _: None
-    loads, indices = totals_job(cases).loads, {name: index for index, name in enumerate(cases.combinations)}
-    assert loads is not None
-    return lambda name: loads[indices[name]]
 
 
 def failure_of(failed: Mapping[Any, Error], report: Report) -> Error | None:

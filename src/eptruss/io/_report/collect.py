@@ -13,7 +13,7 @@ from ...job import Job
 from ...results import Step
 from ...stability import Buckling
 from ...truss import Truss
-from .._cases import LoadCases, totals_job
+from .._cases import LoadCases, combined_loads
 from .._extremes import Report
 from .._failure import share_of
 from .._first_yield import FirstYield
@@ -96,11 +96,10 @@ def write_combinations_report(
 ) -> None:
     """`cases` tells the loads. `buckling` is a combination's name and the linear buckling of its load."""
     names, digest = list(results), Digest(truss)
-    words, totals = Words(truss, names), None if cases is None else totals_job(cases).loads
-    rows = {} if cases is None else {name: row for row, name in enumerate(cases.combinations)}
+    words, loads_named = Words(truss, names), combined_loads(cases)
 
     def loads(number: int) -> Floats | None:
-        return None if totals is None else totals[rows[names[number - 1]]]
+        return loads_named(names[number - 1])
 
     numbered = list(enumerate(results.values(), 1))
     peaks = {number: digest.add(number, Solved(step)) for number, step in numbered if isinstance(step, Step)}

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..._arrays import Floats
 from ...errors import Error
+from ...plot._words import capitalised
 from ...truss import Truss
 from .._extremes import Report
 from .._outcomes import status_of
 from .._procedures import Solved
 from .digest import Digest, Peaks
 from .tracker import Curve, Tracker
-from .words import ROUND_OFF, Words, capitalised
+from .words import ROUND_OFF, Words
 
 Chart = dict[str, Any]
 

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from ... import __version__
 from ..._files import replacing
 from ..._optional import optional
+from ...plot._words import capitalised
 from .curves import Chart
 from .packing import packed
 from .tables import Table
 from .view import View
-from .words import capitalised, shortened
+from .words import shortened
 
 _SCRIPTS = "data.js", "scene.js", "structure.js", "charts.js", "main.js"
 _MOST_REMARKS = 100

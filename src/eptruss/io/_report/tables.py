@@ -10,10 +10,11 @@ import numpy as np
 from ..._arrays import Floats
 from ...combine import Combinations
 from ...errors import Error
+from ...plot._words import capitalised
 from ...truss import Truss
 from .._outcomes import status_of
 from .digest import Digest, Peaks
-from .words import Words, capitalised, figures, shortened
+from .words import Words, figures, shortened
 
 _ALL_MEMBERS = 40  # a structure with no more has them all listed
 _GOVERNING_MEMBERS = 20

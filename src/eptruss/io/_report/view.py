@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Truths
+from ...plot._words import capitalised
 from ...truss import Truss
 from .._increment import elongations
 from .digest import Digest, Kept
 from .packing import packed
-from .words import ROUND_OFF, Words, capitalised, listed
+from .words import ROUND_OFF, Words, listed
 
 Data = dict[str, Any]
 LoadsOf = Callable[[Kept], Floats | None]

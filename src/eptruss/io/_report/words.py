@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...plot._words import stress_scale, with_unit
 from ...truss import Truss
 
 _LONGEST_LABEL = 80  # characters; more fit neither a table nor a hover label
@@ -23,7 +24,7 @@ class Words:
     def __init__(self, truss: Truss, names: Sequence[object] | None = None) -> None:
         self._truss, self._names = truss, names
         self.kind = "step" if names is None else "combination"
-        self.stress_scale = 1.0 if truss.units is None else truss.units.stress_scale
+        self.stress_scale = stress_scale(truss)
         self.units: dict[str, str] = {}
         if units := truss.units:
             self.units = {"length": units.length, "area": f"{units.length}²", "force": units.force}
@@ -50,17 +51,13 @@ class Words:
 
     def heading(self, words: str, quantity: str) -> str:
         """With the unit of "length", "area", "force" or "stress", if the truss names its units."""
-        return f"{words} ({self.units[quantity]})" if quantity in self.units else words
+        return with_unit(words, self.units.get(quantity, ""))
 
 
 def shortened(label: object, longest: int = _LONGEST_LABEL) -> str:
     """Both ends stay, since long labels often differ only in their last characters."""
     text = str(label)
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def listed(items: Iterable[str]) -> str:
