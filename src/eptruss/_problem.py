@@ -16,6 +16,8 @@ T = TypeVar("T")
 _AT_EULER = 1 - 1e-7  # within the accuracy of a solve
 _ONE = np.zeros(1, np.int32)
 
+CURVE_LAWS = frozenset({"bilinear", "piecewise"})  # those whose state is the accumulated plastic strain
+
 
 class LawTable(NamedTuple):
     """Member i has the law `names[kind[i]]`, whose own parameters begin at `first[i]`. One entry may serve all.
@@ -78,7 +80,7 @@ class Laws(NamedTuple):
 
     def curves(self, purpose: str) -> Curves:
         """The isotropic hardening as curves, even where it is linear. A law that has none is refused for `purpose`."""
-        if others := set(self.table.names) - {"bilinear", "piecewise"}:
+        if others := set(self.table.names) - CURVE_LAWS:
             raise ModelError(f"{purpose} cannot take the law {min(others)}")
         if self.bilinear:
             moduli = np.reshape(self.isotropic, (-1, 1))

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from . import _npz
 from ._arrays import NON_NEGATIVE, POSITIVE_OR_INF, Sparse, floats, per_member, require
 from ._model import Model, describe
-from ._problem import UNCHANGED, Actions, Curves, Stage, State
+from ._problem import CURVE_LAWS, UNCHANGED, Actions, Curves, Stage, State
 from ._stored_laws import read_states, read_table, table_arrays
 from .errors import ModelError
 from .material import PROPERTIES, Material, laws_of, with_laws
@@ -25,7 +25,6 @@ from .units import Units
 _METHODS = {"apg": APG, "multilevel": Multilevel, "factored": Factored}
 _OPTIONAL = ("node_labels", "member_labels", "inertia", "effective_length", "springs")  # of a truss
 _CSR = ("data", "indices", "indptr")
-_CURVES = {"bilinear", "piecewise"}  # laws whose state is the accumulated plastic strain
 # A reader of version 2 would pass over the arrays that begin so, and solve another structure.
 _SINCE_VERSION_3 = "springs", "axes_", "ties_", "stage_", "changed_", "law_"
 
@@ -78,7 +77,7 @@ def load_analysis(path: _npz.Path) -> tuple[Model, dict[str, Any], Stage, State,
         described.nodal("displacements", step.displacements)
         described.axial("forces", step.forces)
         trial_forces = described.axial("trial_forces", arrays["trial_forces"])
-        if set(described.problem.laws.table.names) <= _CURVES:
+        if set(described.problem.laws.table.names) <= CURVE_LAWS:
             internal = described.axial("accumulated_plastic_strains", arrays["accumulated_plastic_strains"])
             require("accumulated_plastic_strains", internal, NON_NEGATIVE, described.names.member)
         else:
@@ -104,7 +103,7 @@ def _model_arrays(model: Model) -> dict[str, Any]:
     problem = describe(model).problem
     arrays = {key: getattr(problem.laws, key) for key in (*PROPERTIES, "table_end")}
     arrays |= {"fixed": model.fixed, "nodes": model.nodes}
-    if not set(problem.laws.table.names) <= _CURVES:
+    if not set(problem.laws.table.names) <= CURVE_LAWS:
         arrays |= table_arrays(problem.laws.table)
     elif not problem.laws.bilinear:
         arrays |= {f"curve_{key}": value for key, value in problem.laws.curves("a checkpoint")._asdict().items()}

@@ -6,6 +6,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from .errors import (
 from .solvers import findings
 from .solvers.reduction import Reduction
 
-_NAMED = 6  # nodes in one message
+_NAMED = 6  # in one message
 _STILL = 1e-5  # of the largest: a motion that is round-off
 
 
@@ -107,13 +108,13 @@ def warning_for(notice: findings.Notice, names: Names) -> Warning:
             )
         case findings.NearlyRedundant(ties):
             return UserWarning(
-                f"the supports and the earlier ties nearly, but not quite, imply {_listed(ties, 'tie {}'.format)}. "
+                f"the supports and the earlier ties nearly, but not quite, imply {listed(ties, 'tie {}'.format)}. "
                 "What is left of such a tie is enforced in full, and may lock the structure. If it is meant to be "
                 "redundant, leave it out, or give the ties and axes all their digits"
             )
         case findings.Kinks(nodes):
             return UserWarning(
-                f"the bars are slightly kinked at {_listed(nodes.tolist(), names.node)}: they lie nearly, but not "
+                f"the bars are slightly kinked at {listed(nodes.tolist(), names.node)}: they lie nearly, but not "
                 "quite, in one line or plane, and so may carry nothing. If they are pieces of one bar, join them into "
                 "one member, or give the coordinates more digits"
             )
@@ -128,7 +129,7 @@ def warning_for(notice: findings.Notice, names: Names) -> Warning:
             return LargeRotationWarning(f"small-displacement theory does not hold: {cause}. Use large displacements")
         case findings.Buckled(members):
             return BucklingWarning(
-                f"the Euler load is reached in {_listed(members.tolist(), names.member)}. Here a strut goes on "
+                f"the Euler load is reached in {listed(members.tolist(), names.member)}. Here a strut goes on "
                 "carrying that load, whereas a real one sheds it"
             )
         case findings.RoundOff(member, error):
@@ -185,8 +186,8 @@ def _describe(names: Names, motion: Floats) -> tuple[Floats, tuple[int, ...], st
     motion = motion / np.abs(motion).max()
     sizes = np.round(np.linalg.norm(motion.reshape(len(motion), -1), axis=1) / _STILL)
     nodes = tuple(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist())
-    return motion, nodes, _listed(nodes, lambda node: names.motion(motion, node))
+    return motion, nodes, listed(nodes, lambda node: names.motion(motion, node))
 
 
-def _listed(nodes: Sequence[int], name: Callable[[int], str]) -> str:
-    return ", ".join(map(name, nodes[:_NAMED])) + (f" and {len(nodes) - _NAMED} more" if len(nodes) > _NAMED else "")
+def listed(items: Sequence[Any], name: Callable[[Any], str]) -> str:
+    return ", ".join(map(name, items[:_NAMED])) + (f" and {len(items) - _NAMED} more" if len(items) > _NAMED else "")

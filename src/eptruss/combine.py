@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._arrays import Floats, Frozen
 from ._model import Description, Model, describe
 from ._problem import UNCHANGED
-from ._verdicts import error_for, explained, warn_of
+from ._verdicts import error_for, explained, listed, warn_of
 from .analysis import checked_options, require_geometry, step_from
 from .errors import Error, ModelError
 from .results import ARRAYS, Step
@@ -24,7 +24,6 @@ from .solvers.findings import Failure
 from .solvers.reduction import Reduction
 
 _FIELDS = (*ARRAYS, "utilisation")
-_NAMED = 6  # in one message
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +98,8 @@ class Combinations(Frozen, Mapping[Any, Step | Error]):
         if not steps or (failed and not ignore_failed):
             advice = "Pass ignore_failed=True for the envelope of the others" if steps else "No other is left"
             raise Error(
-                f"there is no envelope, since {len(failed)} of {len(self)} combinations failed: {_listed(failed)}. "
-                f"{advice}"
+                f"there is no envelope, since {len(failed)} of {len(self)} combinations failed: "
+                f"{listed(list(failed), repr)}. {advice}"
             ) from next(iter(failed.values()), None)
         first, *others = (getattr(step, field) for step in steps.values())
         low, high = first.copy(), first.copy()
@@ -181,7 +180,7 @@ def checked_combinations(combinations: Any, cases: Mapping[Hashable, Floats]) ->
             raise ModelError(f"combination {name!r} must map cases to factors, not be a {type(factors).__name__}")
         for case, factor in factors.items():
             if case not in cases:
-                known = f"the cases are {_listed(cases)}" if cases else "there are no cases"
+                known = f"the cases are {listed(list(cases), repr)}" if cases else "there are no cases"
                 raise ModelError(f"combination {name!r} has the unknown case {case!r}; {known}")
             if not _is_finite(factor):
                 raise ModelError(
@@ -196,8 +195,3 @@ def _is_finite(value: Any) -> bool:
         return isinstance(value, Real) and math.isfinite(value)
     except OverflowError:  # a whole number beyond any float
         return False
-
-
-def _listed(names: Mapping[Hashable, Any]) -> str:
-    more = len(names) - _NAMED
-    return ", ".join(map(repr, list(names)[:_NAMED])) + (f" and {more} more" if more > 0 else "")

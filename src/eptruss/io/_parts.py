@@ -10,10 +10,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Sparse
+from .._problem import CURVE_LAWS
 from ..errors import ModelError
 from ..job import ComputedSteps
 from ..material import PROPERTIES, laws_of
 from ..truss import Truss
+
+Terms = tuple[Sparse, Sparse]  # factors by step, and the patterns that they weight
 
 
 class Combinations(ComputedSteps):
@@ -34,6 +37,14 @@ class Combinations(ComputedSteps):
             span = slice(*patterns.indptr[factors.indices[entry] :][:2])
             total[patterns.indices[span]] += factors.data[entry] * patterns.data[span]
         return total.reshape(self._shape)
+
+
+def combined(parts: list[Terms], shape: tuple[int, ...]) -> Combinations | None:
+    """The sum of the parts."""
+    if not parts:
+        return None
+    factors, patterns = zip(*parts, strict=True)
+    return Combinations(sp.hstack(factors), sp.vstack(patterns) if patterns[1:] else patterns[0], shape)
 
 
 def labels_of(truss: Truss, first: int = 0) -> tuple[list[Any], list[Any]]:
@@ -65,7 +76,7 @@ def distinct_laws(truss: Truss, steels: Collection[str] = ()) -> tuple[list[Law]
     """The different laws, and each member's index among them. A cyclic steel is refused unless it is in `steels`."""
     material = laws_of(truss.material)
     table = material.table
-    if others := set(table.names) - {"bilinear", "piecewise", *steels}:
+    if others := set(table.names) - {*CURVE_LAWS, *steels}:
         raise ModelError(f"a deck or a table cannot take the law {min(others)}")
     columns = [*(getattr(material, key) for key in PROPERTIES), table.kind, table.first]
     rows, index = np.unique(np.column_stack(np.broadcast_arrays(*columns)), axis=0, return_inverse=True)

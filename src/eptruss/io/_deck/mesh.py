@@ -142,7 +142,7 @@ class Mesh:
             self._limits.listed.use(GROUP_COST, row.place)
             groups.append((instance, labels := [], row.place))
             for field in filter(None, row.fields):
-                if field.isdecimal() and len(field) < 16:
+                if field.isdecimal() and len(field) <= LONGEST_LABEL:
                     labels.append(int(field))
                     continue
                 inner = self._groups(kind, f'"{instance}".{field}' if instance else field, row.place, self.scope)
@@ -333,6 +333,10 @@ class Mesh:
         return [
             (name, card) for name, scope in self.instances.items() for card in scope.attached if card.name in keywords
         ]
+
+    def refuse_elements(self, wrong: Truths, message: str) -> None:
+        labels = self.labels["element"]
+        refuse((self.element_place(j), f"element {labels[j]} {message}") for j in np.flatnonzero(wrong).tolist())
 
     def refuse_rotated(self, instance: str, card: Card) -> None:
         if not np.array_equal(self.instances[instance].turn, np.eye(3)):

@@ -48,9 +48,8 @@ class Prestress:
         """One for each element, or None if all are zero."""
         if self._points is None or not self._points.any():
             return None
-        mesh, message = self._mesh, f"needs the same initial stress at all its {_POINTS} integration points"
-        uneven = np.flatnonzero(np.ptp(self._points, axis=1) > _UNIAXIAL * np.abs(self._points[:, 0])).tolist()
-        refuse((mesh.element_place(j), f"element {mesh.labels['element'][j]} {message}") for j in uneven)
+        uneven = np.ptp(self._points, axis=1) > _UNIAXIAL * np.abs(self._points[:, 0])
+        self._mesh.refuse_elements(uneven, f"needs the same initial stress at all its {_POINTS} integration points")
         return np.asarray(self._points.mean(axis=1), float)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats, Truths
+from ..._arrays import Floats
 from ...job import Job
 from ...material import Material, merged
 from ...truss import Truss
@@ -57,7 +57,7 @@ def _job(path: Path, encoding: str | None, problems: Findings) -> Job:
         _assign_sections(mesh, list(laws), area, kinds)
     lengths: Floats = np.linalg.norm(np.diff(mesh.nodes[mesh.members], axis=1)[:, 0], axis=1)
     with noting():
-        _refuse_elements(mesh, (lengths == 0) & ~mesh.grounded, "has zero length")
+        mesh.refuse_elements((lengths == 0) & ~mesh.grounded, "has zero length")
     axes = ties = springs = None
     stiffnesses = np.zeros(len(lengths))
     with noting():
@@ -177,11 +177,6 @@ def _with_history(truss: Truss, history: steps.Steps, mesh: Mesh, place: str, pr
     return job
 
 
-def _refuse_elements(mesh: Mesh, wrong: Truths, message: str) -> None:
-    labels = mesh.labels["element"]
-    refuse((mesh.element_place(j), f"element {labels[j]} {message}") for j in np.flatnonzero(wrong).tolist())
-
-
 def _assign_sections(mesh: Mesh, names: list[str], area: Floats, kinds: Whole) -> None:
     """Fill in each member's area, and the number of its material among `names`."""
     numbers = {name: number for number, name in enumerate(names)}
@@ -202,5 +197,5 @@ def _assign_sections(mesh: Mesh, names: list[str], area: Floats, kinds: Whole) -
         (sections[which[j]][0][1], f"element {mesh.labels['element'][members[j]]} has a section already") for j in later
     )
     kinds[members], area[members] = np.array([section[1:] for section in sections]).reshape(-1, 2)[which].T
-    _refuse_elements(mesh, (kinds < 0) & ~mesh.springs, "has no *SOLID SECTION")
-    _refuse_elements(mesh, (kinds >= 0) & mesh.springs, "is a spring, and takes no *SOLID SECTION")
+    mesh.refuse_elements((kinds < 0) & ~mesh.springs, "has no *SOLID SECTION")
+    mesh.refuse_elements((kinds >= 0) & mesh.springs, "is a spring, and takes no *SOLID SECTION")

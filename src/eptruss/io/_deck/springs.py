@@ -27,7 +27,7 @@ def read_springs(mesh: Mesh, axes: dict[int, Floats] | None) -> tuple[Floats, Fl
         (~mesh.grounded & (freedoms > 0), "is a SPRINGA, whose *SPRING takes a blank first line"),
         (mesh.springs & ~mesh.grounded & (stiffnesses == 0), "is a SPRINGA, whose stiffness must be positive"),
     ):
-        refuse((mesh.element_place(j), f"element {labels[j]} {message}") for j in np.flatnonzero(wrong).tolist())
+        mesh.refuse_elements(wrong, message)
     acting = np.flatnonzero(mesh.grounded & (freedoms <= mesh.dim))  # bars neither turn their nodes nor leave a plane
     if not len(acting):
         return stiffnesses, None

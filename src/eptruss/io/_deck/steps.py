@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arrays import Floats, Truths
-from .._parts import Combinations
+from .._parts import Combinations, Terms, combined
 from .._procedures import Buckle, Procedures, Riks
 from .cards import Card, Fault, Findings, Row, each, name_of, refuse
 from .gravity import Gravity
@@ -19,7 +19,7 @@ from .prestress import Prestress
 from .scope import Whole
 from .stability import Geometry, read_riks
 from .stages import Stages
-from .timeline import Amplitude, Channel, Terms, combined
+from .timeline import Amplitude, Channel
 from .totals import Totals
 
 _IN_STEPS = ("STATIC", "BUCKLE", "ENDSTEP", "CLOAD", "DLOAD", "TEMPERATURE", "MODELCHANGE")

@@ -8,12 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._arrays import Floats, Sparse, Truths
-from .._parts import Combinations
+from .._parts import Terms
 from .cards import Card, Fault, Row, refuse
 from .limits import Quota
 from .scope import Whole
 
-Terms = tuple[Sparse, Sparse]  # factors by increment, and the patterns that they weight
 _AMPLITUDE_COST = 100  # what following one amplitude through one step costs at least, counted in values
 
 
@@ -229,11 +228,3 @@ def mapped(terms: Terms, matrix: Sparse | None, quota: Quota, place: str) -> Ter
     reached = patterns.astype(bool) @ np.diff(matrix.indptr).astype(float)  # at most, by each pattern
     quota.use(np.minimum(reached, matrix.shape[1]).sum(), place)
     return factors, patterns @ matrix
-
-
-def combined(parts: list[Terms], shape: tuple[int, ...]) -> Combinations | None:
-    """The sum of the parts."""
-    if not parts:
-        return None
-    factors, patterns = zip(*parts, strict=True)
-    return Combinations(sp.hstack(factors), sp.vstack(patterns) if patterns[1:] else patterns[0], shape)

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from ..._arrays import Floats, Sparse
 from ..._problem import rotation
-from .._parts import Combinations
+from .._parts import Combinations, Terms, combined
 from .limits import Quota
 from .mesh import Mesh
-from .timeline import Terms, combined, mapped
+from .timeline import mapped
 
 
 class Totals:

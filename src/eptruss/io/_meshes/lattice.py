@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import zipfile
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
-from xml.etree.ElementTree import ParseError
-from xml.parsers.expat import ExpatError
 
 import numpy as np
 
 from ..._arrays import Floats
 from ...errors import ModelError
-from .._tables.package import Package, TooLarge
+from .._tables.package import DAMAGE, Package, TooLarge
 from .lattice_parts import ModelPart, Object, Placement
 from .lines import DEEPEST_NESTING, MAX_COPIES, Layer, Lines, Omission, Whole, lengths_of
 
 _UNITS = {"micron": "µm", "millimeter": "mm", "centimeter": "cm", "inch": "in", "foot": "ft", "meter": "m"}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, ExpatError, LookupError, ValueError, EOFError, RuntimeError)
+
 _MOST_SETS = 100  # that one beam is in; each is a name of its layer
 
 
@@ -46,7 +43,7 @@ def read_lattice(path: Path) -> Lines:
         raise ModelError(f"{path}: is too large to read: it has {error}") from None
     except OSError as error:
         raise ModelError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise ModelError(f"{path}: is not a readable 3MF file: {error!s:.300}") from None
 
 

@@ -10,7 +10,7 @@ from xml.parsers import expat
 import numpy as np
 
 from ..._arrays import Floats
-from .._tables.package import TooLarge
+from .._tables.package import TooLarge, refuse_doctype
 
 _SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing/"
 _CORE, _LATTICE = _SCHEMAS + "core/2015/02 ", _SCHEMAS + "beamlattice/2017/02 "
@@ -56,7 +56,7 @@ class ModelPart:
         self._namespaces: dict[str | None, str] = {}
         self._depth = self._untagged_bytes = 0
         parser = expat.ParserCreate(namespace_separator=" ")
-        parser.StartDoctypeDeclHandler = _refuse_doctype
+        parser.StartDoctypeDeclHandler = refuse_doctype
         parser.StartNamespaceDeclHandler = self._namespaces.setdefault
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         try:
@@ -122,7 +122,3 @@ def _placement(given: dict[str, str]) -> Placement:
     if len(numbers) != 12 or not np.isfinite(numbers).all():
         raise ValueError("a transform needs 12 finite numbers")
     return Placement(given.get(_PATH), int(given["objectid"]), numbers.reshape(4, 3))
-
-
-def _refuse_doctype(*_: object) -> None:
-    raise ValueError("its XML has a document type, whose entities could inflate without a bound")

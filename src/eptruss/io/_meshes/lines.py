@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Floats
+from ...errors import ModelError
 
 Whole = NDArray[np.intp]
 Layer = tuple[str, ...]  # its names: a line of an OBJ file, for one, is in an object and in any number of groups
@@ -76,3 +77,8 @@ def at(point: Floats) -> str:
 
 def between(ends: Floats) -> str:
     return f"from {at(ends[0])} to {at(ends[1])}"
+
+
+def require_data(wanted: str | None, names: Collection[str]) -> None:
+    if wanted is not None and wanted not in names:
+        raise ModelError(f"there is no cell data {wanted!r}, only {sorted(names)}")

@@ -13,7 +13,7 @@ from ..._problem import LawTable
 from ...errors import ModelError
 from ...material import PROPERTIES, Material, laws_of, merged, with_laws
 from .layers import by_layer
-from .lines import Lines, Whole, first_equal
+from .lines import Lines, Whole, first_equal, require_data
 
 _SAME_AREA = 1e-6  # relative; areas that were computed, or stored in single precision, differ by less
 
@@ -45,8 +45,7 @@ def properties_of(lines: Lines, area: Any, material: Any) -> Properties:
 
 def _areas(lines: Lines, area: Any) -> Floats:
     if isinstance(area, str):
-        if area not in lines.data:
-            raise ModelError(f"there is no cell data {area!r}, only {sorted(lines.data)}")
+        require_data(area, lines.data)
         area = lines.data[area]
     elif isinstance(area, Mapping):
         values, index = by_layer("area", area, lines)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,11 +43,6 @@ def parsed(words: Sequence[str] | Sequence[bytes], kind: np.dtype[Any]) -> NDArr
     """The numbers of an ASCII array, with the precision that it declares, as VTK itself reads them."""
     numbers = np.fromiter(map(float, words), float, len(words))
     return numbers.astype(kind) if kind.kind == "f" else numbers
-
-
-def require_data(wanted: str | None, names: Collection[str]) -> None:
-    if wanted is not None and wanted not in names:
-        raise ModelError(f"there is no cell data {wanted!r}, only {sorted(names)}")
 
 
 def lines_of(points: Floats, groups: Sequence[Cells], data: dict[str, NDArray[Any]]) -> Lines:

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from .lines import Lines
+from .lines import Lines, require_data
 from .vtk_cells import (
     POLY_LINE,
     POLY_VERTEX,
@@ -21,7 +21,6 @@ from .vtk_cells import (
     cells_from_offsets,
     lines_of,
     parsed,
-    require_data,
     whole,
 )
 

@@ -12,8 +12,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from .lines import Lines
-from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, cells_from_offsets, lines_of, parsed, require_data
+from .._tables.package import refuse_doctype
+from .lines import Lines, require_data
+from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, cells_from_offsets, lines_of, parsed
 
 # The lists of polygonal data, in the order in which cell data counts their cells.
 _POLYGONAL = {"Verts": POLY_VERTEX, "Lines": POLY_LINE, "Polys": POLYGON, "Strips": STRIP}
@@ -24,7 +25,7 @@ _MAX_INFLATED_BYTES = 1_000_000_000  # a million lines take 60 MB
 
 class _NoDoctype(ElementTree.TreeBuilder):
     def doctype(self, *_: object) -> None:
-        raise ValueError("its XML has a document type, whose entities could inflate without a bound")
+        refuse_doctype()
 
 
 def read_xml(content: bytes, wanted: str | None) -> Lines:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..._arrays import Floats
 from ...truss import Truss
-from .._parts import Combinations
+from .._parts import Combinations, combined
 from .._stages import Span
 from .columns import along_axes, fits, steps_of, vectors
 from .labels import Labels, Rows, repeats
@@ -110,8 +110,7 @@ def totals_by_step(
         if name == "loads" and densities is not None:
             terms.append(_self_weight(entries["self_weight"], truss, densities, spans))
         shape = truss.area.shape if name == "initial_strains" else truss.fixed.shape
-        factors, patterns = [each for each, _ in terms], [each for _, each in terms]
-        totals.append(Combinations(sp.hstack(factors), sp.vstack(patterns), shape) if terms else None)
+        totals.append(combined(terms, shape))
     return totals
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import posixpath
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, ParseError
 from xml.parsers import expat
 
 _MAX_XML_BYTES = 800_000_000  # a million members with their nodes take about 300 MB
@@ -14,6 +15,8 @@ _MAX_RATIO = 100  # of inflated to stored size; worksheets have 5 to 50
 _SMALL_XML_BYTES = 32_000_000  # up to here, any ratio is harmless
 _MAX_ELEMENT_BYTES = 8_000_000  # an element is held whole; a row of all 16,384 columns takes about 1 MB
 _CHUNK_BYTES = 1 << 16
+# What a damaged package raises as it is read:
+DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, expat.ExpatError, LookupError, ValueError, EOFError, RuntimeError)
 
 
 class TooLarge(Exception):
@@ -72,7 +75,7 @@ class Package:
         builder = ElementTree.TreeBuilder()
         top = builder.start("top", {})  # through this the tree can be seen as it grows
         parser, prologue = ElementTree.XMLParser(target=builder), expat.ParserCreate()
-        prologue.StartDoctypeDeclHandler = _refuse_doctype
+        prologue.StartDoctypeDeclHandler = refuse_doctype
         held = 0
         with self._archive.open(self._entry(part)) as file:
             while chunk := file.read(_CHUNK_BYTES):
@@ -105,5 +108,5 @@ def _take(root: Element, lists: tuple[str, ...], whole: bool) -> list[tuple[str,
     return finished
 
 
-def _refuse_doctype(*_: object) -> None:
+def refuse_doctype(*_: object) -> None:
     raise ValueError("its XML has a document type, whose entities could inflate without a bound")

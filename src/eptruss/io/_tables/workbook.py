@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
-from xml.parsers.expat import ExpatError
+from xml.etree.ElementTree import Element
 
 from ...errors import ModelError
 from .._text import tidy
 from .grid import UNCALCULATED, Allowance, Grid, column_index
-from .package import Package, TooLarge
+from .package import DAMAGE, Package, TooLarge
 from .schema import FAULT, is_remark
 from .sheets import MAX_CELL_CHARACTERS, Sheet
 
@@ -25,7 +23,6 @@ _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^][]*\]|general|standard', re.IGNORE
 _ZERO = re.compile(r"\s*(?:[+-]?0++\.?0*+(?:[eE][+-]?\d+)?\s*)?")
 _TRUE, _FALSE = ("1", "true"), ("0", "false")
 _XLSXWRITER = "124519"  # the `calcId` that XlsxWriter and its ports save
-_DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, ExpatError, LookupError, ValueError, EOFError, RuntimeError)
 
 
 def read_workbook(path: Path) -> Iterator[tuple[str, Sheet]]:
@@ -40,7 +37,7 @@ def read_workbook(path: Path) -> Iterator[tuple[str, Sheet]]:
         raise ModelError(f"{path}: is too large to read: it has {error}; save the tables as CSV files") from None
     except OSError as error:
         raise ModelError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise ModelError(f"{path}: is not a readable .xlsx workbook, or has a password: {error!s:.200}") from None
 
 
