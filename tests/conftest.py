@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from eptruss._sparse import factoriser
@@ -19,3 +20,13 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "slow: starts other processes or takes seconds")
     if config.getoption("--superlu"):
         factoriser.cholesky = lambda *_: (None, None, float("nan"))
+
+
+@pytest.fixture
+def ops():
+    try:
+        import openseespy.opensees as ops
+    except (ImportError, RuntimeError):
+        pytest.skip("OpenSeesPy is missing")
+    ops.wipe()
+    return ops

@@ -27,6 +27,10 @@ def hanger(**changes):
     return truss.replace(**changes)
 
 
+def hung(*loads, **changes):
+    return ept.Job(hanger(**changes), [load * DOWN for load in loads])
+
+
 def tripod():
     """Three legs of 5 m under a top that is 4 m high, so that each carries 5/12 of a vertical load."""
     feet = [[3 * np.cos(angle), 3 * np.sin(angle), 0] for angle in np.radians([90, 210, 330])]

@@ -86,5 +86,10 @@ def assert_close(actual, expected, tol=1e-6):
     assert error_of(actual, expected) <= tol
 
 
+def assert_agrees(step, expected):
+    for found, values in zip((step.displacements, step.forces, step.reactions), expected, strict=True):
+        assert_close(found, values)
+
+
 # The forces in `three_bar`, with a yield force of 1, after a load of 2.2 has come and gone.
 UNLOADED = np.array([1.2 / 2**0.5, 1, 1.2 / 2**0.5]) - np.array([1.1, 2.2, 1.1]) / (1 + 0.5**0.5)

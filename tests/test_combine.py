@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 import reference
 import structures
-from support import METHODS, ON_APEX, arch, arch_limit, arch_load, assert_close, bar, hanging, three_bar, truss_of
+from support import (
+    METHODS,
+    ON_APEX,
+    arch,
+    arch_limit,
+    arch_load,
+    assert_agrees,
+    assert_close,
+    bar,
+    hanging,
+    three_bar,
+    truss_of,
+)
 
 import eptruss as ept
 
@@ -24,11 +36,6 @@ def total(cases, factors):
 
 def random_combinations(random, cases, count):
     return {f"c{i}": dict(zip(cases, random.uniform(-1.5, 1.5, len(cases)), strict=True)) for i in range(count)}
-
-
-def assert_agrees(step, expected):
-    for found, values in zip((step.displacements, step.forces, step.reactions), expected, strict=True):
-        assert_close(found, values)
 
 
 @pytest.mark.parametrize("method", METHODS)

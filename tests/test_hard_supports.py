@@ -9,7 +9,7 @@ import periodic_cell
 import pytest
 import reference
 import structures
-from support import LARGE_METHODS, assert_close, truss_of
+from support import LARGE_METHODS, assert_agrees, truss_of
 
 import eptruss as ept
 
@@ -24,11 +24,6 @@ def girder(bays, depth):
     members = np.vstack([np.c_[a.ravel(), b.ravel()] for a, b in ends])
     areas = np.random.default_rng(0).uniform(2e-4, 1e-3, len(members))
     return structures.case_of(nodes, members, np.zeros(nodes.shape, bool), None, areas, 1e10), at
-
-
-def assert_agrees(step, expected):
-    for found, values in zip((step.displacements, step.forces, step.reactions), expected, strict=True):
-        assert_close(found, values)
 
 
 def quietly(truss, loads, **options):

@@ -50,11 +50,8 @@ def test_elastic_models(name, method):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.usefixtures("ops")
 def test_plastic_histories_against_opensees(name):
-    try:
-        import openseespy.opensees  # noqa: F401
-    except (ImportError, RuntimeError):
-        pytest.skip("OpenSeesPy is missing")
     model = shared_json(f"models/{name}")
     area = np.multiply(model["area"], model["E"]) / workloads.E  # the same stiffnesses in one material
     work = workloads.Workload(

@@ -6,7 +6,18 @@ import constrained
 import numpy as np
 import pytest
 import reference
-from support import LARGE_METHODS, METHODS, UNLOADED, assert_close, bar, hanging, large, three_bar, truss_of
+from support import (
+    LARGE_METHODS,
+    METHODS,
+    UNLOADED,
+    assert_agrees,
+    assert_close,
+    bar,
+    hanging,
+    large,
+    three_bar,
+    truss_of,
+)
 
 import eptruss as ept
 
@@ -35,10 +46,7 @@ def assert_follows(analysis, newton, stages, between=lambda analysis: analysis):
         newton.change(**change)
         analysis = between(analysis)
         step = analysis.step(*totals)
-        for found, expected in zip(
-            (step.displacements, step.forces, step.reactions), newton.step(*totals), strict=True
-        ):
-            assert_close(found, expected)
+        assert_agrees(step, newton.step(*totals))
         assert step.plastic_strains == pytest.approx(newton.plastic, abs=1e-8)
         assert np.array_equal(step.active, newton.active)
 
@@ -146,15 +154,10 @@ def test_a_system_can_change_too():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_against_opensees_remove_element(seed):
-    try:
-        import openseespy.opensees as ops
-    except (ImportError, RuntimeError):
-        pytest.skip("OpenSeesPy is missing")
+def test_against_opensees_remove_element(seed, ops):
     case = reference.random_case(seed, "kinematic", 14, 2 + seed % 2)
     loads, (n, dim) = reference.random_history(seed, case)[0], case["nodes"].shape
     active = list(staged(seed, case))[1][0]["active"]
-    ops.wipe()
     ops.model("basic", "-ndm", dim, "-ndf", dim)
     ops.timeSeries("Path", 1, "-dt", 1.0, "-values", 0.0, 1.0, 1.0, -0.5, 0.0)
     ops.pattern("Plain", 1, 1)

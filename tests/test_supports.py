@@ -9,7 +9,19 @@ import reference
 import scipy.sparse as sp
 import workloads
 from scipy.spatial.transform import Rotation
-from support import LARGE_METHODS, METHODS, arch, arch_limit, assert_close, bar, hanging, large, three_bar, truss_of
+from support import (
+    LARGE_METHODS,
+    METHODS,
+    arch,
+    arch_limit,
+    assert_agrees,
+    assert_close,
+    bar,
+    hanging,
+    large,
+    three_bar,
+    truss_of,
+)
 
 import eptruss as ept
 
@@ -23,11 +35,6 @@ def totals(seed, case):
     random, loads = np.random.default_rng(seed), reference.random_history(seed, case)
     moves = [1e-3 * random.normal(size=case["fixed"].shape) * case["fixed"] for _ in loads]
     return list(zip(loads, moves, 3e-4 * random.normal(size=(len(loads), len(case["area"]))), strict=True))
-
-
-def assert_agrees(step, expected):
-    for found, values in zip((step.displacements, step.forces, step.reactions), expected, strict=True):
-        assert_close(found, values)
 
 
 def test_a_spring_shares_the_load_with_a_bar():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from decks import ARCH, ARCH_LIMIT, riks
-from reports import COLLAPSE, DOWN, FIRST_YIELD, MIDDLE_SHARE, Page, hanger, number
+from reports import COLLAPSE, DOWN, FIRST_YIELD, MIDDLE_SHARE, Page, hanger, hung, number
 
 import eptruss as ept
 from eptruss.cli import main
@@ -28,10 +28,6 @@ def run(tmp_path, monkeypatch, capsys):
         return code, json.loads(capsys.readouterr().out)
 
     return run
-
-
-def hung(*loads):
-    return ept.Job(hanger(), [load * DOWN for load in loads])
 
 
 def test_it_covers_the_steps_that_are_not_written(run):

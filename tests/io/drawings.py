@@ -1,9 +1,9 @@
 """What the tests of `read_mesh` share."""
 
 import io
-import zipfile
 
 import numpy as np
+from handmade import zipped
 
 import eptruss as ept
 
@@ -80,7 +80,5 @@ def assert_lines(truss, expected, tolerance=1e-12):
 
 def package(model, parts=None):
     """The bytes of a 3MF file."""
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        for name, text in ({"_rels/.rels": RELATIONSHIPS, "3D/3dmodel.model": model} | (parts or {})).items():
-            archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)  # undated, so that it repeats
-    return content.getvalue()
+    parts = {"_rels/.rels": RELATIONSHIPS, "3D/3dmodel.model": model} | (parts or {})
+    return zipped(io.BytesIO(), parts).getvalue()

@@ -18,6 +18,7 @@ from reports import (
     E,
     Page,
     hanger,
+    hung,
     number,
     outcome,
     report_of,
@@ -38,10 +39,6 @@ pytest.importorskip("plotly")
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "report.html"
-
-
-def hung(*loads, **changes):
-    return ept.Job(hanger(**changes), [load * DOWN for load in loads])
 
 
 def test_the_tables_give_the_extremes_and_their_steps(path):

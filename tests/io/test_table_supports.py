@@ -3,7 +3,7 @@
 import constrained
 import numpy as np
 import pytest
-from support import assert_close, hanging, three_bar, truss_of
+from support import assert_agrees, assert_close, hanging, three_bar, truss_of
 from typed_tables import typed
 
 import eptruss as ept
@@ -39,10 +39,7 @@ def test_supports_and_changes_read_back_and_agree_with_newton(seed, name, tmp_pa
     newton = constrained.Newton(case)
     for index, step in enumerate(job.run()):
         newton.change(**changes.get(index, {}))
-        for found, expected in zip(
-            (step.displacements, step.forces, step.reactions), newton.step(loads[index]), strict=True
-        ):
-            assert_close(found, expected)
+        assert_agrees(step, newton.step(loads[index]))
 
 
 @both_formats

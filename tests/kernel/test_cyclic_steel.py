@@ -455,16 +455,6 @@ def test_damaged_laws(name, member, place, value, saved_arrays, tmp_path):
 # OpenSees
 
 
-@pytest.fixture
-def ops():
-    try:
-        import openseespy.opensees as ops
-    except (ImportError, RuntimeError):
-        pytest.skip("OpenSeesPy is missing")
-    ops.wipe()
-    return ops
-
-
 def define(ops, tag, law):
     if law is CHABOCHE:
         pairs = np.c_[law.C, law.gamma].ravel().tolist()

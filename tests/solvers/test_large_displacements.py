@@ -59,11 +59,8 @@ def test_two_threads():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("ops")
 def test_plastic_histories_against_opensees(seed):
-    try:
-        import openseespy.opensees  # noqa: F401
-    except (ImportError, RuntimeError):
-        pytest.skip("OpenSeesPy is missing")
     case = structures.block(seed, 3, kinematic=2e10)
     wave = np.interp(np.arange(1, 41), [0, 10, 30, 40], [0, 1.1, -1.2, 0.3])
     factors = wave * reference.limit_factor(case, case["pattern"])
